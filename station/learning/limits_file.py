@@ -16,10 +16,12 @@ from station.learning.learner import LearnedLimits
 from station.learning.masks import CellFit, MaskFit
 from station.learning.replacing import Replacement, cells_path_of, replace_limits
 from station.learning.rules import noise_of
+from station.limits.bounds import is_logarithmic
 from station.limits.cells import FORMAT
 from station.quantities import PULSING, box_kind, quantity_of
 from station.recipe.plan import Plan
 from station.record import Floats, Result
+from station.results import with_nulls
 
 _SLACK = 0.1
 """A mask may be drawn this share of its tolerance wider, to get by with fewer corners."""
@@ -107,22 +109,18 @@ def _cells_limit(fit: CellFit, path: Path, ignore_below_db: float | None) -> dic
 
 
 def _grid(fit: CellFit, expected: Result, widening: float) -> dict[str, Any]:
-    layout = expected.to_dict()
-    live = np.isfinite(fit.cells.allow_db)
-    cells = fit.cells
-    levels = {
-        "own_db": cells.own_db,
-        "noise_db": cells.noise_db,
-        "allow_db": cells.allow_db * widening,
-    }
-    quietest_db = np.round(cells.quietest_db, 2).tolist()
+    layout, cells = expected.to_dict(), fit.cells
+
+    def limited(levels_db: Floats) -> Any:
+        return with_nulls(np.where(np.isfinite(cells.allow_db), levels_db.round(2) + 0.0, np.nan))
+
     return {
         "hz": layout["hz"],
         "columns": layout.get("columns", [0]),
-        "quietest_db": quietest_db,
-    } | {
-        key: np.where(live, np.round(values, 2) + 0.0, np.array(None)).tolist()
-        for key, values in levels.items()
+        "quietest_db": np.round(cells.quietest_db, 2).tolist(),
+        "own_db": limited(cells.own_db),
+        "noise_db": limited(cells.noise_db),
+        "allow_db": limited(cells.allow_db * widening),
     }
 
 
@@ -140,28 +138,29 @@ def _limit(fit: MaskFit, expected: Result, widening: float) -> dict[str, Any]:
         if expected.x is None:
             limit[side] = _tidy(values[0], fit.decibels)
             continue
-        hz = expected.x[fit.points][known]
+        x = expected.x[fit.points][known]
         # Masks are straight in the result's own unit, so that is where the corners are chosen.
         slack = values * slack / 8.7 if fit.decibels else slack
-        corners = few_corners(np.log(hz), values, slack / 2)
-        limit[side] = [[_hz(hz, at), _tidy(values[at], fit.decibels)] for at in corners]
+        corners = few_corners(np.log(x) if is_logarithmic(expected) else x, values, slack / 2)
+        limit[side] = [[_place(x, at), _tidy(values[at], fit.decibels)] for at in corners]
     return limit
 
 
 def few_corners(x: Floats, y: Floats, slack: Floats) -> list[int]:
     """Few points whose straight lines stay within `slack` of the curve (Douglas and Peucker)."""
     kept = {0, len(x) - 1}
-    while True:
+    while len(kept) < len(x):
         corners = sorted(kept)
         error = np.abs(np.interp(x, x[corners], y[corners]) - y) / slack
         if error.max() <= 1:
-            return corners
+            break
         kept.add(int(error.argmax()))
+    return sorted(kept)
 
 
-def _hz(hz: Floats, at: int) -> float:
+def _place(x: Floats, at: int) -> float:
     """The ends keep all their digits, so that rounding cannot leave a point outside the mask."""
-    value = float(hz[at] if at in (0, len(hz) - 1) else f"{hz[at]:.4g}")
+    value = float(x[at] if at in (0, len(x) - 1) else f"{x[at]:.4g}")
     return int(value) if value.is_integer() else value
 
 

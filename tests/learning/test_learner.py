@@ -9,10 +9,14 @@ from typer.testing import CliRunner
 from station.analysis import workers
 from station.cli.app import app
 from station.files.audio import write_wav
+from station.learning.learner import GoodUnit, learn
+from station.learning.limits_file import write_limits
 from station.learning.tolerances import sigmas_for, tolerance, worst_score_tail
+from station.limits.judging import judge
+from station.limits.loading import load_limits
 from station.recipe.loading import load_recipe
 from station.recipe.plan import compile_plan
-from tests.measuring import RATE, noise, peaking, played, room
+from tests.measuring import RATE, measured, noise, peaking, plan_of, played, room, step
 
 pytestmark = pytest.mark.xdist_group("learner")
 
@@ -204,3 +208,27 @@ def test_the_tail_of_the_worst_score_is_near_that_of_normal_maxima():
     assert worst_score_tail(scores).isf(0.005) == pytest.approx(
         stats.norm.isf(0.005 / 200), abs=0.1
     )
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize(
+    ("kind", "band", "values", "result"),
+    [
+        ("stepped_sine", (1000, 1000), {}, "x.response"),
+        ("chirp", (200, 20000), {"pulse": {"value": "x.impulse"}}, "values.pulse"),
+    ],
+    ids=["one frequency", "against time"],
+)
+def test_a_curve_with_any_axis_gets_a_mask(tmp_path, kind, band, values, result):
+    plan = plan_of(step(kind, start_hz=band[0], stop_hz=band[1]), values=values)
+    x, path = played(plan), tmp_path / "limits.yaml"
+    gains = [0.98, 0.99, 0.995, 1.005, 1.01, 1.02, 1, 0.5]
+    *good, fresh, weak = (
+        measured(plan, gain * x + noise(len(x), -80, seed)) for seed, gain in enumerate(gains)
+    )
+    write_limits(
+        learn(plan, [GoodUnit.of(str(n), each) for n, each in enumerate(good)]), plan, path
+    )
+    limits = load_limits(path).bind(plan.catalogue, plan.stimulus_sha256)
+    assert judge(limits, fresh).verdict == "pass"
+    assert not limits.bounds[result].check(weak).passed
