@@ -114,6 +114,8 @@ def bind_masks(name: str, limit: Limit, expected: Result, curves: Mapping[str, C
 def _applied(
     name: str, limit: Limit, expected: Result, curves: Mapping[str, CurveFile], side: Side
 ) -> Mask:
+    """One side's mask as units meet it: in its range, with its tolerance or reference added."""
+
     def mask(key: str) -> Mask:
         shape = mask_of(curves.get(key) or getattr(limit, key), name, expected, key)
         if not is_logarithmic(expected):

@@ -16,7 +16,7 @@ from station.files.sources import sources_sha256
 from station.files.text import read_bytes
 from station.files.yaml_file import Document, in_order, read_yaml
 from station.limits.binding import BoundLimits
-from station.limits.one_file import Limits, judging_the_unit, parse_limits
+from station.limits.one_file import Limits, parse_limits, unless_only_guards
 from station.record import Result
 
 _INDEX = "0/files.json"
@@ -63,7 +63,7 @@ class LimitSet:
             for part, name in zip(parts, names, strict=True)
         )
         joined = BoundLimits({}, self.sources, self.sha256).joining(labelled)
-        return judging_the_unit(joined, self.files[0])
+        return unless_only_guards(joined, self.files[0])
 
 
 @overload
@@ -119,9 +119,9 @@ def _checked(files: list[Limits]) -> list[Limits]:
         what = "Nothing here limits the unit, so every unit would pass"
         raise files[0].document.error(("limits",), what, "Add a limit that is not a guard")
     graded = [each for each in files if each.file.grades]
-    for each in graded[1:]:
+    if len(graded) > 1:
         what = f"{graded[0].path.name} has grades too"
-        raise each.document.error(("grades",), what, "Keep them in one file")
+        raise graded[1].document.error(("grades",), what, "Keep them in one file")
     goldens = [(each, each.file.golden.serial) for each in files if each.file.golden]
     for each, serial in goldens:
         if serial != goldens[0][1]:

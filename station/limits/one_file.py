@@ -49,7 +49,7 @@ class Limits:
 
     def bind(self, catalogue: Mapping[str, Result], stimulus_sha256: str) -> BoundLimits:
         """These limits on the results of one plan. Raises every mismatch at once."""
-        return judging_the_unit(self.fitted(catalogue, stimulus_sha256), self)
+        return unless_only_guards(self.fitted(catalogue, stimulus_sha256), self)
 
     def fitted(self, catalogue: Mapping[str, Result], stimulus_sha256: str) -> BoundLimits:
         """As `bind`, for one file among several: by itself it need not limit the unit."""
@@ -62,7 +62,8 @@ class Limits:
             )
         errors: list[StationError] = []
         # Without an ambient microphone, the guards still keep a unit that hums from passing.
-        entries = [e for e in self.file.entries if not box_kind(e.name) or e.name in catalogue]
+        ambient = any(map(box_kind, catalogue))
+        entries = [e for e in self.file.entries if ambient or e.grade or not box_kind(e.name)]
         bounds = self._bounds(entries, catalogue, errors)
         if golden and not errors:
             for name in golden.curves:
@@ -106,7 +107,7 @@ class Limits:
         return bounds
 
 
-def judging_the_unit(limits: BoundLimits, first: Limits) -> BoundLimits:
+def unless_only_guards(limits: BoundLimits, first: Limits) -> BoundLimits:
     """The limits, unless they would pass every unit. The error names the file `first`."""
     if all(each.limit.guard for each in limits.every):
         what = "Nothing here limits the unit on this bench"

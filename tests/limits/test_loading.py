@@ -112,3 +112,18 @@ def test_the_hash_covers_mask_files_and_the_sources_restore_the_limits(tmp_path)
 def test_a_lone_file_has_its_own_hash(tmp_path):
     text = "limits: {floor.rms: {upper: 0}}"
     assert bound(tmp_path, text, CATALOGUE).sha256 == hashlib.sha256(text.encode()).hexdigest()
+
+
+def test_limits_on_the_box_are_left_out_only_without_an_ambient_microphone(tmp_path):
+    text = "limits: {sweep.response: {upper: 1}, box.inside: {upper: -60}}"
+    plain = {"sweep.response": curve()}
+    assert list(bound(tmp_path, text, plain).bounds) == ["sweep.response"]
+    renamed = plain | {"box.front.inside": curve(unit="dBFS")}
+    with pytest.raises(StationError, match=r"no result 'box\.inside'"):
+        bound(tmp_path, text, renamed)
+
+
+def test_no_grade_is_given_for_a_quiet_that_is_not_measured(tmp_path):
+    text = "limits: {sweep.response: {upper: 1}}\ngrades: {A: {box.inside: {upper: -60}}, B: {}}"
+    with pytest.raises(StationError, match=r"no result 'box\.inside'"):
+        bound(tmp_path, text, {"sweep.response": curve()})
