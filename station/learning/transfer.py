@@ -75,13 +75,8 @@ class BenchDifference:
 
     def differences(self, name: str, as_ratio: bool = False) -> Floats:
         """Units × points: the second bench's reading minus the first's."""
-        first, second = (
-            np.array([np.atleast_1d(results[name].values) for results in side])
-            for side in (
-                [each.first for each in self._pairs],
-                [each.second for each in self._pairs],
-            )
-        )
+        first = np.array([np.atleast_1d(each.first[name].values) for each in self._pairs])
+        second = np.array([np.atleast_1d(each.second[name].values) for each in self._pairs])
         return amplitude_db(second) - amplitude_db(first) if as_ratio else second - first
 
     def gain_db(self, name: str) -> float:
@@ -90,7 +85,7 @@ class BenchDifference:
         return 0.0 if response is None else float(np.median(response.by))
 
     def move_of(self, name: str) -> Offset:
-        """Of a curve's or a single value's masks."""
+        """How far the masks of a curve, or of a single value, must move."""
         expected = self._catalogue[name]
         x, origin = axis_of(expected), (*expected.origins, name)[0]
         in_db, quantity = expected.unit.startswith("dB"), quantity_of(origin)

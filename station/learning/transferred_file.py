@@ -16,14 +16,14 @@ from station.learning.replacing import Replacement, cells_path_of
 from station.learning.transfer import BenchDifference, UnitOnBoth
 from station.limits.binding import BoundLimits, mask_of
 from station.limits.bounds import Bound, same_form
-from station.limits.cells import CellsBound
+from station.limits.cells import Cells, CellsBound
 from station.limits.judging import judge
 from station.limits.masks import Mask
 from station.limits.one_file import Limits
 from station.limits.wording import hertz
 from station.quantities import box_kind, quantity_of
 from station.recipe.plan import Plan
-from station.record import Floats, Verdict, rounded
+from station.record import Verdict, rounded
 from station.results import with_nulls
 
 MOST_GAIN_DB = 20.0
@@ -58,6 +58,9 @@ def transfer(source: Limits, plan: Plan, pairs: Sequence[UnitOnBoth]) -> Transfe
         if isinstance(each, Bound) and any(map(_has_gap, each.masks.values())):
             what = f"A mask of {each.name} has a gap, which cannot be moved"
             raise StationError(what, "Write its parts as a list of limits", path=source.path)
+        if len({other.limit.cells for other in every if other.name == each.name} - {None}) > 1:
+            what = f"{each.name} has cells from several files, which cannot be moved"
+            raise StationError(what, "Keep each in a limits file of its own", path=source.path)
     faults = {pair.serial: _unfit(pair, limits, plan) for pair in pairs}
     left_out = [f"{serial}: {why}" for serial, why in faults.items() if why]
     if not (pairs := [pair for pair in pairs if not faults[pair.serial]]):
@@ -105,7 +108,7 @@ def described(difference: BenchDifference, bound: Bound) -> str:
 
 def write_transfer(done: Transfer, plan: Plan, path: Path, benches: Sequence[str]) -> Replacement:
     """Writes the moved limits, with the record of the move in them."""
-    file, grids = done.source.file, {}
+    file = done.source.file
     data = {"format": 1} | file.model_dump(include={"learned"}, exclude_none=True)
     data["transferred"] = {
         "date": date.today(),
@@ -128,13 +131,8 @@ def write_transfer(done: Transfer, plan: Plan, path: Path, benches: Sequence[str
             curves[name] = _shape(mask, plan.catalogue[name].x is None)
         data["golden"] = file.golden.model_dump() | {"curves": curves}
     data |= file.model_dump(include={"learned_from"}, exclude_none=True)
-    for each in done.limits.every:
-        if isinstance(each, CellsBound):
-            grids[each.name] = {
-                key: _listed(key, values) for key, values in vars(each.cells).items()
-            }
     made = "Moved from another bench by `station limits transfer`."
-    return write_limits_data(data, grids, plan, path, made)
+    return write_limits_data(data, _grids(done.limits.every), plan, path, made)
 
 
 def _has_gap(mask: Mask) -> bool:
@@ -145,11 +143,8 @@ def _unfit(pair: UnitOnBoth, limits: BoundLimits, plan: Plan) -> str:
     """Why this unit says nothing of the benches; empty if it does."""
     responses = [name for name in plan.catalogue if quantity_of(name) == "response"]
     graded = [each.name for grade in limits.grades.values() for each in grade]
-    for name in (
-        *(n for n in limits.bounds if quantity_of(n) != "detectable"),
-        *responses,
-        *graded,
-    ):
+    limited = [name for name in limits.bounds if quantity_of(name) != "detectable"]
+    for name in (*limited, *responses, *graded):
         for bench, results in (("first", pair.first), ("second", pair.second)):
             lacking = name not in results and not box_kind(name)
             if lacking or (name in results and not same_form(results[name], plan.catalogue[name])):
@@ -222,6 +217,17 @@ def _shape(mask: Mask, single: bool) -> Any:
     return values[0] if single else [list(corner) for corner in corners]
 
 
-def _listed(key: str, values: Floats) -> Any:
-    values = np.round(values, 2) + 0.0 if key.endswith("_db") else values
-    return with_nulls(values)
+def _grids(bounds: Iterable[Bound | CellsBound]) -> dict[str, Any]:
+    """A result's limits share one grid, which has the rows of them all."""
+    grids: dict[str, Cells] = {}
+    for each in bounds:
+        if isinstance(each, CellsBound):
+            allow_db = np.fmin(each.cells.allow_db, grids.get(each.name, each.cells).allow_db)
+            grids[each.name] = replace(each.cells, allow_db=allow_db)
+    return {
+        name: {
+            key: with_nulls(values.round(2) + 0.0 if key.endswith("_db") else values)
+            for key, values in vars(cells).items()
+        }
+        for name, cells in grids.items()
+    }

@@ -1,4 +1,7 @@
+import yaml
+
 from station.analysis.recordings import Examiner
+from station.files.yaml_file import dump_yaml
 from station.limits.golden import corrected
 from station.limits.loading import load_limits
 from station.simulator.models import FAULTS
@@ -79,3 +82,20 @@ def test_exported_records_serve_as_the_first_bench(woofer):
     (woofer.folder / "a.jsonl").write_text("serial,verdict\n")
     refused = woofer.station("limits", "transfer", woofer.recipe, *options, status=2)
     assert "a.jsonl:1: This is no record" in refused.stderr
+
+
+def test_each_of_several_limits_on_one_grid_keeps_its_rows(woofer):
+    def rows(path):
+        limits = load_limits(path).bind(woofer.plan.catalogue, woofer.plan.stimulus_sha256)
+        return [each.x.tolist() for each in limits.every if each.name == "sweep.click"]
+
+    data = yaml.safe_load(woofer.learned.read_text())
+    whole = data["limits"]["sweep.click"] | {"offset_db": 3}
+    data["limits"]["sweep.click"] = [whole, whole | {"offset_db": 0, "from_hz": 200}]
+    woofer.learned.write_text(dump_yaml(data))
+    transfer(woofer)
+    assert rows("second.yaml") == rows(woofer.learned)
+    (woofer.folder / "own.json").write_bytes((woofer.folder / whole["cells"]).read_bytes())
+    whole["cells"] = "own.json"
+    woofer.learned.write_text(dump_yaml(data))
+    assert "sweep.click has cells from several files" in transfer(woofer, 2).stderr
