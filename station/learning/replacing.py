@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import hashlib
 import re
 from collections.abc import Iterator, Mapping
@@ -50,15 +51,15 @@ def sealed(text: bytes, cells: bytes) -> bytes:
 
 
 def refuse_to_lose_edits(path: Path) -> None:
-    """Raises unless there is no file at `path`, or it is just as the station wrote it."""
+    """Raises if the file at `path` is not as the station wrote it, or another uses its cells."""
     cells = cells_path_of(path)
+    # A learned file that was renamed or copied to keep it still has its cells under the old name.
+    named = re.compile(rb"cells: *['\"]?" + re.escape(cells.name.encode()))
+    for other in sorted(path.parent.glob("*.y*ml")) if cells.is_file() else ():
+        if other != path and other.is_file() and named.search(other.read_bytes()):
+            what = f"{other.name} uses these cells, which would be replaced"
+            raise StationError(what, "Give -o another name, or add --force", path=cells)
     if not path.is_file():
-        # A learned file that was renamed to keep it still has its cells under the old name.
-        named = re.compile(rb"cells: *['\"]?" + re.escape(cells.name.encode()))
-        for other in sorted(path.parent.glob("*.y*ml")) if cells.is_file() else ():
-            if other.is_file() and named.search(other.read_bytes()):
-                what = f"{other.name} uses these cells, which would be replaced"
-                raise StationError(what, "Give -o another name, or add --force", path=cells)
         return
     text = _plain(path.read_bytes())
     found = _SEAL_LINE.search(text)
@@ -92,7 +93,7 @@ def replace_limits(path: Path, text: bytes, cells: bytes, plan: Plan) -> Replace
 
 def _plain(content: bytes) -> bytes:
     """Git and editors change line ends and add a byte-order mark, which edits nothing."""
-    return content.removeprefix(b"\xef\xbb\xbf").replace(b"\r\n", b"\n")
+    return content.removeprefix(codecs.BOM_UTF8).replace(b"\r\n", b"\n")
 
 
 def _checksum(text: bytes, cells: bytes) -> str:

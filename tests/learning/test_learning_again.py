@@ -1,4 +1,5 @@
 import json
+import shutil
 from dataclasses import replace
 
 import pytest
@@ -121,6 +122,7 @@ def test_a_new_batch_is_learned_beside_the_old_one(woofer):
     assert take(300, 7.6, limits)[0].verdict == "fail"
 
 
-def test_the_cells_of_a_renamed_file_are_left_alone(woofer):
-    woofer.learned.rename("agreed.yaml")
+@pytest.mark.parametrize("keep", [shutil.move, shutil.copy])
+def test_the_cells_of_a_renamed_or_copied_file_are_left_alone(woofer, keep):
+    keep(woofer.learned, "agreed.yaml")
     assert "agreed.yaml uses these cells" in woofer.learn(*woofer.learned_from, status=2).stderr
