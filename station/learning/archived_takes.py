@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Protocol
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+from typing import Protocol, TypeVar
 
 from station.analysis.inspection import Inspection, inspect
 from station.analysis.takes import needs_another, verdict_of
@@ -12,6 +14,8 @@ from station.limits.binding import BoundLimits
 from station.limits.golden import corrected
 from station.recipe.plan import Plan
 from station.record import Record, Verdict
+
+_Take = TypeVar("_Take")
 
 
 class Store(Protocol):
@@ -24,14 +28,30 @@ class Store(Protocol):
     def capture(self, record: Record, take: int | None = None) -> Audio: ...
 
 
-def kept_takes(record: Record, last_passes: bool) -> list[int | None]:
-    """The takes in their order, as `Archive.capture` numbers them.
+def earlier_takes(record: Record) -> list[int | None]:
+    """The number of each take before the last, or None for one that passed and was not kept."""
+    return [n if n in record.captures else None for n in range(1, len(record.take_outcomes))]
 
-    An earlier take that passed was not kept. The last stands in for it, if it passes too.
+
+def needed_takes(
+    earlier: Sequence[_Take | None], last: _Take, inspected: Callable[[_Take], Inspection]
+) -> list[tuple[_Take, Inspection]]:
+    """As many of a unit's takes as the line's rule calls for, each with what was found in it.
+
+    The last stands in for one that was not kept, but only if it passes too: no recording may
+    confirm its own failure. One that the line left unfinished, or could not use, is passed over.
     """
-    earlier = range(1, len(record.take_outcomes))
-    kept = [take if take in record.captures else None for take in earlier]
-    return [*(take for take in kept if take or last_passes), None]
+    found, used = cache(inspected), list[_Take]()
+    for take in earlier:
+        if take is None and found(last).verdict == Verdict.PASS:
+            used.append(last)
+        elif take is not None and not found(take).analysis.spoiled:
+            used.append(take)
+        if used and not needs_another([*map(found, used)]):
+            break
+    else:
+        used.append(last)
+    return [(take, found(take)) for take in used]
 
 
 def as_on_the_day(archive: Store, record: Record, limits: BoundLimits) -> BoundLimits:
@@ -43,15 +63,8 @@ def as_on_the_day(archive: Store, record: Record, limits: BoundLimits) -> BoundL
 
 def retake_again(archive: Store, record: Record, plan: Plan, limits: BoundLimits) -> Inspection:
     """By the line's rule, with as many of the record's takes as that calls for."""
-    last, takes = inspect_again(archive, record, plan, limits), []
-    for take in kept_takes(record, last.verdict == Verdict.PASS):
-        found = inspect_again(archive, record, plan, limits, take) if take else last
-        if take and found.analysis.spoiled:  # the line left it unfinished, or could not use it
-            continue
-        takes.append(found)
-        if not needs_another(takes):
-            break
-    return verdict_of(takes)
+    inspected = partial(inspect_again, archive, record, plan, limits)
+    return verdict_of([found for _, found in needed_takes(earlier_takes(record), None, inspected)])
 
 
 def inspect_again(

@@ -11,10 +11,9 @@ from station.archive.selection import Selection
 from station.archive.store import Archive
 from station.errors import StationError
 from station.files.text import existing_file
-from station.learning.replay import setup_of
+from station.learning.origin import original_plan
 from station.learning.transfer import Results
-from station.recipe.loading import restore_recipe
-from station.recipe.plan import Plan, compile_plan
+from station.recipe.plan import Plan
 from station.record import Record
 
 MOST_UNITS = 30
@@ -74,8 +73,7 @@ def archived_records(
             if not _is_whole(record, plan):
                 continue
             if (key := record.hashes["recipe"]) not in played:
-                then = restore_recipe(archive.documents(record, "recipe"))
-                played[key] = compile_plan(then, setup_of(archive, record)).stimulus_sha256
+                played[key] = original_plan(archive, record).stimulus_sha256
             if played[key] == plan.stimulus_sha256:
                 yield record
                 break

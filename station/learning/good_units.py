@@ -15,11 +15,9 @@ from station.archive.store import Archive
 from station.errors import StationError
 from station.learning.latest_tests import latest_tests
 from station.learning.learner import GoodUnit, needed_of
-from station.learning.origin import fingerprint
-from station.learning.replay import setup_of
+from station.learning.origin import fingerprint, original_plan
 from station.limits.bounds import Bound, same_form
 from station.limits.cells import CellsBound
-from station.recipe.loading import restore_recipe
 from station.recipe.plan import Plan, compile_plan
 from station.recipe.values import with_values
 from station.record import Record, Result, Verdict
@@ -35,7 +33,7 @@ class Unusable:
 
 @dataclass(frozen=True)
 class FileReader:
-    """A job for `on_every_core`."""
+    """A job for `on_every_core`: the good unit in a recording, or why there is none."""
 
     examiner: Examiner
     specification: Sequence[Bound | CellsBound] = ()
@@ -70,9 +68,8 @@ def archived_units(
         key = record.hashes["recipe"], record.hashes["setup"]
         try:
             if key not in plans:
-                setup = setup_of(archive, record)
-                then = restore_recipe(archive.documents(record, "recipe"))
-                plans[key] = compile_plan(then, setup), compile_plan(plan.recipe, setup)
+                then = original_plan(archive, record)
+                plans[key] = then, compile_plan(plan.recipe, then.setup)
             results = _results(archive, record, *plans[key], plan)
             results, mark = _first_take(archive, record, plans[key][1], results)
             unit = _good_unit(record.serial, results, mark, specification)
@@ -111,18 +108,17 @@ def _first_take(
 def _results(
     archive: Archive, record: Record, then: Plan, again: Plan, now: Plan
 ) -> Mapping[str, Result]:
-    """`again` is today's recipe on the bench as it was then."""
+    """What today's plan makes of the test. `again` is today's recipe on the bench of `then`."""
     if then.stimulus_sha256 != now.stimulus_sha256:
         raise StationError("The recipe played another signal then")
     if unmeasured := [name for p in then.passages for name in p.names if name in record.not_run]:
         raise StationError(f"Its test stopped before {', '.join(unmeasured)}")
-    results = with_values(
-        again.values, record.results if then.recipe.steps == now.recipe.steps else {}
-    )
+    alike = then.recipe.steps == now.recipe.steps
+    results = with_values(again.values, record.results if alike else {})
     needed = needed_of(now.catalogue)
     # An earlier release gave fewer results.
     newer = any(name in again.catalogue and name not in results for name in needed)
-    if then.recipe.steps != now.recipe.steps or newer:
+    if newer or not alike:
         results = analyse(again, archive.capture(record).samples).results
     for name, expected in needed.items():
         if name not in results or not same_form(results[name], expected):

@@ -87,6 +87,12 @@ def _microphone_row(plan: Plan) -> int:
     return plan.setup.inputs.index(_sweep_route(plan)[1].mic)
 
 
+def inspect_answered(examiner: Examiner, capture: Floats) -> Inspection:
+    """With each of the operator's questions answered as for a good unit: only sound is on trial."""
+    answers = {each.name: each.expect is not False for each in examiner.plan.prompts}
+    return inspect(examiner.plan, examiner.limits, capture, answers=answers)
+
+
 def host_of(take: Inspection, load: Callable[[], Floats]) -> Host:
     """The resonance is the impedance's where the bench measures that, or else the response's."""
     peak, results = sweep_of(take.plan), take.results
@@ -136,7 +142,7 @@ class SizeFinder:
 
     def __call__(self, trial: Trial) -> float:
         """Infinite if even the loudest passes."""
-        plan, limits = self.examiner.plan, self.examiner.limits
+        plan = self.examiner.plan
 
         @cache
         def recorded(take: int) -> tuple[Floats, Floats]:
@@ -147,7 +153,7 @@ class SizeFinder:
             good, sound = recorded(take)
             capture = good.copy()
             capture[_microphone_row(plan)] += 10 ** (size_db / 20) * sound
-            return inspect(plan, limits, capture)
+            return inspect_answered(self.examiner, capture)
 
         def is_caught(size_db: float) -> bool:
             takes = [taken(0, size_db)]

@@ -1,4 +1,4 @@
-"""Recognising a recording again, whatever its file is called."""
+"""Where a recording comes from: the plan that it was made with, and its fingerprint."""
 
 from __future__ import annotations
 
@@ -7,11 +7,20 @@ import hashlib
 import numpy as np
 
 from station.files.audio import quantise
-from station.recipe.plan import Plan
-from station.record import Floats
+from station.learning.archived_takes import Store
+from station.learning.replay import setup_of
+from station.recipe.loading import restore_recipe
+from station.recipe.plan import Plan, compile_plan
+from station.record import Floats, Record
 
 _DIGITS = 10
 """Of the hash: two of a thousand recordings share so many about once in two million times."""
+
+
+def original_plan(archive: Store, record: Record) -> Plan:
+    """The record's own recipe, on the bench as it was then."""
+    recipe = restore_recipe(archive.documents(record, "recipe"))
+    return compile_plan(recipe, setup_of(archive, record))
 
 
 def fingerprint(plan: Plan, capture: Floats) -> str:

@@ -157,6 +157,11 @@ def prove(
             f"The bass response is {error_db:.1f} dB from that of one resonance, so the cone's "
             "motion, and with it each size, is a rough guess."
         )
+    if invalid := [each for each in good if each.verdict == Verdict.INVALID]:
+        cautions.append(
+            f"The verdict on {len(invalid)} of the {len(good)} good units is invalid, which is no "
+            f"pass and is not counted as a reject. {invalid[0].name}: {invalid[0].reason}"
+        )
     fs, qts = median(each.cone.fs for each in hosts), median(each.cone.qts for each in hosts)
     return Proof(
         recipe=examiner.plan.recipe.name,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -9,21 +10,19 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from station.analysis.inspection import Inspection, inspect
+from station.analysis.inspection import Inspection
 from station.analysis.recordings import Examiner, read_capture
 from station.analysis.takes import needs_another, verdict_of
 from station.archive.selection import Summary
 from station.archive.store import Archive
 from station.errors import StationError
-from station.learning.archived_takes import kept_takes
-from station.learning.injection import FAINTEST_DB, Host, host_of
-from station.learning.origin import fingerprint
-from station.learning.replay import setup_of
+from station.learning.archived_takes import earlier_takes, needed_takes
+from station.learning.injection import FAINTEST_DB, Host, host_of, inspect_answered
+from station.learning.origin import fingerprint, original_plan
 from station.limits.cells import CellsBound
 from station.limits.judging import at_origin, headroom_db
 from station.quantities import is_moved_by_noise, sibling
-from station.recipe.loading import restore_recipe
-from station.recipe.plan import Plan, compile_plan
+from station.recipe.plan import Plan
 from station.record import Check, Floats, Result, Verdict
 
 _MOST_IGNORED_DB = -10
@@ -35,7 +34,8 @@ class RecordedUnit:
     """A unit's recordings, each of which is read only when it is needed."""
 
     name: str
-    takes: Sequence[Callable[[], Floats]]
+    takes: Sequence[Callable[[], Floats] | None]
+    """In their order. None is one before the last that passed, and so was not kept."""
     retaken: bool = False
     """The line took it more often than it has takes here."""
 
@@ -55,22 +55,20 @@ def archived_recordings(
         record = archive.get(summary.id)
         recipe = record.hashes["recipe"], record.hashes["setup"]
         if recipe not in stimuli:
-            then = restore_recipe(archive.documents(record, "recipe"))
-            setup = setup_of(archive, record)
-            stimuli[recipe] = compile_plan(then, setup).stimulus_sha256, setup
+            then = original_plan(archive, record)
+            stimuli[recipe] = then.stimulus_sha256, then.setup
         if stimuli[recipe] != (plan.stimulus_sha256, plan.setup):
             left_out["measured with another signal, inputs or calibration"] += 1
         elif record.not_run or not archive.capture_path(record).exists():
             left_out["their recordings are not whole, or have been pruned"] += 1
         else:
-            whole = len(plan.passages) == 1  # or an earlier take may have been left unfinished
-            takes = kept_takes(record, record.verdict == Verdict.PASS) if whole else [None]
-            reads = [partial(_capture, archive, record.id, take) for take in takes]
-            units.append(RecordedUnit(record.serial, reads, record.takes > len(takes)))
+            last = partial(_capture, archive, record.id)
+            takes = [*(partial(last, n) if n else None for n in earlier_takes(record)), last]
+            units.append(RecordedUnit(record.serial, takes, record.takes > len(takes)))
     return units
 
 
-def _capture(archive: Archive, record_id: str, take: int | None) -> Floats:
+def _capture(archive: Archive, record_id: str, take: int | None = None) -> Floats:
     return archive.capture(archive.get(record_id), take).samples
 
 
@@ -112,6 +110,7 @@ class UnitTrier:
 
     examiner: Examiner
     as_hosts: bool
+    """Whether defects are to be added to those that pass."""
 
     def __call__(self, unit: RecordedUnit) -> TriedUnit | StationError:
         try:
@@ -120,30 +119,26 @@ class UnitTrier:
             return error
 
     def _tried(self, unit: RecordedUnit) -> TriedUnit:
-        plan, limits = self.examiner.plan, self.examiner.limits
-        first = unit.takes[0]()
-        takes = [inspect(plan, limits, first)]
-        retaken = needs_another(takes) or unit.retaken
-        while len(takes) < len(unit.takes) and needs_another(takes):
-            takes.append(inspect(plan, limits, unit.takes[len(takes)]()))
-        last, host = verdict_of(takes), None
-        if self.as_hosts and takes[0].verdict == Verdict.PASS:
-            host = host_of(takes[0], unit.takes[0])
+        *earlier, final = unit.takes
+        assert final is not None
+        used = needed_takes(earlier, final, lambda read: inspect_answered(self.examiner, read()))
+        (read_first, first), last = used[0], verdict_of([found for _, found in used])
+        is_host = self.as_hosts and first.verdict == Verdict.PASS
         judged = [check for check in last.checks if check.margin is not None and not check.guard]
         return TriedUnit(
             name=unit.name,
-            fingerprint=fingerprint(plan, first),
+            fingerprint=fingerprint(first.plan, read_first()),
             verdict=last.verdict,
             reason=next(iter(last.reasons), ""),
-            retaken=retaken,
-            unconfirmed=last.unconfirmed and len(takes) == 1,
+            retaken=unit.retaken or read_first is not unit.takes[0] or needs_another([first]),
+            unconfirmed=last.unconfirmed and len(used) == 1,
             nearest=min(judged, key=headroom_db, default=None),
             noise_db=_noise_db(last),
             fails_otherwise=any(
                 not is_moved_by_noise(at_origin(check, last.results).result)
                 for check in last.failed
             ),
-            host=host,
+            host=host_of(first, read_first) if is_host else None,
         )
 
 
@@ -158,12 +153,10 @@ def _noise_db(take: Inspection) -> float | None:
     failing = [each for each in cells if _fails(each, take.results, None)]
     if not failing:
         return None
-    heard, ignored = FAINTEST_DB, _MOST_IGNORED_DB + 1
-    while ignored - heard > 1:
-        middle = (heard + ignored) // 2
-        fails = any(_fails(each, take.results, middle) for each in failing)
-        heard, ignored = (middle, ignored) if fails else (heard, middle)
-    return heard
+    tried_db = range(FAINTEST_DB + 1, _MOST_IGNORED_DB + 1)
+    return FAINTEST_DB + bisect_left(
+        tried_db, True, key=lambda db: not any(_fails(each, take.results, db) for each in failing)
+    )
 
 
 def _fails(bound: CellsBound, results: Mapping[str, Result], ignore_below_db: float | None) -> bool:

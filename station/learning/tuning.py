@@ -89,16 +89,13 @@ class EditedTrial:
         if not self._edited or (before and before.verdict is None):
             return before
         if before and before.verdict == Verdict.PASS and record.role != "golden":
-            with_edits = self._only_edited(record)
-            if (
-                with_edits
-                and judge(with_edits, self._replayer.results_of(record)).verdict == "pass"
-            ):
+            limits = self._only_edited(record)
+            if limits and judge(limits, self._replayer.results_of(record)).verdict == Verdict.PASS:
                 return before
         return self._replayer.from_results(summary, record)
 
     def _only_edited(self, record: Record) -> BoundLimits | None:
-        """None if other checks depend on them: `detectable` is worked out from the cells."""
+        """The edited limits alone; None if another depends on them, as `detectable` on cells."""
         try:
             limits = self._replayer.limits_for(record)
         except StationError:

@@ -8,11 +8,15 @@ import soundfile
 
 import station
 from station.analysis.inspection import inspect
+from station.analysis.recordings import Examiner
 from station.dsp.cone import fit_resonance
 from station.files.audio import encode_flac
 from station.files.hashes import documents_of
 from station.learning.proof import Proof, Rate
-from station.learning.trial_units import TriedUnit
+from station.learning.trial_units import TriedUnit, UnitTrier, recorded_files
+from station.limits.loading import load_limits
+from station.recipe.loading import load_recipe
+from station.recipe.plan import compile_plan
 from station.record import Verdict
 from station.simulator.bench import simulate
 from station.workspace.folder import Workspace
@@ -100,3 +104,22 @@ def test_the_archives_units_are_taken_without_those_learned_from(woofer, monkeyp
     assert "Left out 1: the limits were learned from them" in printed
     assert "the rate of rejects may be too low" in printed
     assert list(woofer.folder.glob("reports/proof-woofer-*/proof.pdf"))
+
+
+def test_a_recipe_that_asks_the_operator_is_proved_with_the_right_answers(woofer):
+    asking = "  - {type: prompt, name: dented, question: Dented, expect: no}\nvalues:"
+    woofer.recipe.write_text(woofer.recipe.read_text().replace("values:", asking))
+    good = [woofer.recording(f"fresh/{seed}", seed) for seed in (70, 71)]
+    plan = compile_plan(load_recipe(woofer.recipe))
+    limits = load_limits(woofer.learned).bind(plan.catalogue, plan.stimulus_sha256)
+    examiner = Examiner(plan, limits, ("mic",))
+    tried = [*map(UnitTrier(examiner, True), recorded_files(examiner, [[each] for each in good]))]
+    assert [each.verdict for each in tried] == ["pass", "pass"]
+
+
+def test_good_units_that_get_no_verdict_are_not_passed_over(woofer, monkeypatch):
+    good, loud = (woofer.recording(f"fresh/{seed}", seed) for seed in (70, 71))
+    soundfile.write(loud, np.clip(10 * soundfile.read(loud)[0], -1, 1), 48000)
+    monkeypatch.setattr("station.learning.proof.caught_sizes", lambda *_: {})
+    printed = woofer.station("limits", "prove", woofer.recipe, good, loud).stdout
+    assert "1 of the 2 good units" in printed and "input clips" in printed

@@ -1,14 +1,18 @@
 """Trying and learning limits on archived units that were taken more than once."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 
 from station.analysis.inspection import inspect
+from station.analysis.recordings import Examiner
 from station.analysis.takes import verdict_of
 from station.archive.selection import Selection
 from station.files.audio import encode_flac, quantise
 from station.files.hashes import audio_sha256
 from station.learning.good_units import archived_units
+from station.learning.trial_units import UnitTrier, archived_recordings
 from station.recipe.plan import compile_plan
 from tests.learning.test_replay import RECIPE, Bench, flips
 
@@ -75,3 +79,14 @@ def test_learning_takes_the_first_take_and_not_the_quiet_one_that_followed(bench
     bench.archive.capture_path(record, 1).unlink()
     (unit,) = archived_units(bench.archive, Selection(), bench.plan)
     assert np.nanmax(unit.values["sweep.rub_peak"]) < -40
+
+
+def test_proving_does_not_let_one_recording_confirm_its_own_failure(bench):
+    # Only the first and the last take are kept, and under the tighter limit they fail unalike.
+    bench.take("A", (LOUDER, 0.25), (QUIET, 0), (LOUD / 30, 0.1))
+    plan = bench.plan
+    limits = bench.load(RECIPE, rub_below(-70))[1].bind(plan.catalogue, plan.stimulus_sha256)
+    tests = list(bench.archive.summaries(Selection()))
+    (unit,) = archived_recordings(bench.archive, tests, plan, Counter())
+    tried = UnitTrier(Examiner(plan, limits, ("mic",)), False)(unit)
+    assert (tried.verdict, tried.retaken) == ("invalid", True)
