@@ -41,6 +41,7 @@ _FAR_QUIETER = 100.0
 """The power ratio by which two microphones must differ before their gains cannot be the cause."""
 _PLAIN_RESONANCE_Q = 1.0
 """A driver's Qms is higher. The hump that follows the dip of an inverted impedance has less."""
+_UNPLUGGED = "The {} input hears neither the unit nor the factory: check its lead and its power"
 
 
 def carries(passage: Passage, role: str, inputs: Mapping[str, Input], start: int) -> bool:
@@ -130,9 +131,7 @@ def check_deaf_microphone(
     converter = min(_treble_power(each.samples[each.silent]) for each in wires)
     bare = _treble_power(silence) <= _SAME_NOISE * converter
     if (bare or moves) and _is_white(silence, rate_hz):
-        raise Spoiled(
-            f"The {role} input hears neither the unit nor the factory: check its lead and its power"
-        )
+        raise Spoiled(_UNPLUGGED.format(role))
 
 
 def check_other_microphone(name: str, own: Input, working: Input, rate_hz: int) -> None:
@@ -140,9 +139,7 @@ def check_other_microphone(name: str, own: Input, working: Input, rate_hz: int) 
     silence, room = _silence(own, rate_hz), _silence(working, rate_hz)
     quieter = _SAME_NOISE * _treble_power(silence) < _treble_power(room)
     if quieter and _is_white(silence, rate_hz) and not _is_white(room, rate_hz):
-        raise Spoiled(
-            f"The {name} input hears neither the unit nor the factory: check its lead and its power"
-        )
+        raise Spoiled(_UNPLUGGED.format(name))
 
 
 def check_ambient(passage: Passage, mic: Input, ambient: Input, start: int) -> None:

@@ -63,15 +63,13 @@ def noise_cause(
     # What the cone did follows the level that was played, which a profile changes.
     response = results[f"{step}.response"]
     levels_db = response.values + amplitude_db(sweep.gain(np.asarray(response.x)))
-    results = {**results, f"{step}.response": replace(response, values=levels_db)}
-    travel_db = _excursion(results[f"{step}.response"], played_hz)
-    cause, pattern = _kind(
-        found, course(evidence, (start_s, stop_s), heard_hz), travel_db, played_hz
-    )
+    response = replace(response, values=levels_db)
+    outline = course(evidence, (start_s, stop_s), heard_hz)
+    cause, pattern = _kind(found, outline, _travel_db(response, played_hz), played_hz)
     if (
         cause != "rattle"
         and found.repeats > _REGULAR
-        and _is_distortion(step, distorted, results, played_hz)
+        and _is_distortion(step, distorted, results, response, played_hz)
     ):
         cause, pattern = UNCLASSIFIED, "regular distortion"
     over_db = -(checks[0].margin or 0)
@@ -119,7 +117,7 @@ def _widened(hz: Floats, octaves: float) -> tuple[float, float]:
     return float(f"{hz.min() / 2**octaves:.2g}"), float(f"{hz.max() * 2**octaves:.2g}")
 
 
-def _excursion(response: Result, played_hz: tuple[float, float]) -> float:
+def _travel_db(response: Result, played_hz: tuple[float, float]) -> float:
     """The cone's greatest travel while the noise was heard, in dB re its greatest in the sweep."""
     assert response.x is not None
     travel_db: Floats = response.values - 40 * np.log10(response.x)
@@ -131,14 +129,15 @@ def _is_distortion(
     step: str,
     checks: Sequence[Check],
     results: Mapping[str, Result],
+    response: Result,
     played_hz: tuple[float, float],
 ) -> bool:
     """Whether failed harmonics are too loud, or reach too high, to be a loose part's ring."""
-    response, rms = results[f"{step}.response"], results.get(f"{step}.rub_rms")
+    rms = results.get(f"{step}.rub_rms")
     harmonics = [check for check in checks if check.unit == "dB" and check.at_hz]
     if not harmonics or rms is None or rms.x is None or response.x is None:
         return False
-    if _excursion(response, (played_hz[1], played_hz[1])) < _STILL_DB:
+    if _travel_db(response, (played_hz[1], played_hz[1])) < _STILL_DB:
         return True
     # Both as levels: `peak_level` is the sound's where the response is highest.
     below_peak_db = response.values - np.nanquantile(response.values, 0.95)
@@ -150,22 +149,22 @@ def _is_distortion(
 
 
 def _kind(
-    found: Character, course: Course, travel_db: float, played_hz: tuple[float, float]
+    found: Character, outline: Course, travel_db: float, played_hz: tuple[float, float]
 ) -> tuple[str, str]:
     """Each rule is the defect's mechanism, as it shows in the noise."""
     irregular = found.locked < 0.25 and found.uneven > 0.35
-    bang = course.rise_to_fall < _SUDDEN and course.events < _FEWEST_CLICKS
-    if found.cycles < 2 or course.third_peak_db < _LONE_DB:
+    bang = outline.rise_to_fall < _SUDDEN and outline.events < _FEWEST_CLICKS
+    if found.cycles < 2 or outline.third_peak_db < _LONE_DB:
         return UNCLASSIFIED, "one or two clicks"
     # A part with a resonance of its own needs little travel, but only near one frequency.
     if played_hz[1] < 2.5 * played_hz[0] and travel_db < (-4 if irregular else -10):
-        if bang or course.octaves < _RATTLE_OCTAVES:
+        if bang or outline.octaves < _RATTLE_OCTAVES:
             return UNCLASSIFIED, "one bang"
         if found.repeats > 0.9 and found.locked > 0.7 and found.once > _ONE_SIDED:
             return "buzz", "the same ring in every cycle"
-        if course.roughness < _ROUGH:
+        if outline.roughness < _ROUGH:
             return UNCLASSIFIED, "a tone"
-        if course.spikiness < _SPIKY and found.uneven < _UNEVEN and found.repeats < _RINGS:
+        if outline.spikiness < _SPIKY and found.uneven < _UNEVEN and found.repeats < _RINGS:
             return UNCLASSIFIED, "a short hiss"
         return "rattle", "impacts in a narrow range"
     if travel_db < _MOVING_DB:
@@ -175,9 +174,9 @@ def _kind(
             return UNCLASSIFIED, "regular distortion"
         if found.locked > _LOCKED:
             return "buzz", "the same ring in every cycle"
-    if irregular and course.beat > _BEAT:
+    if irregular and outline.beat > _BEAT:
         return UNCLASSIFIED, "clicks at a steady rate"
-    if irregular and course.events > 1 and course.duty < _SPARSE and course.event_s < _CLICK_S:
+    if irregular and outline.events > 1 and outline.duty < _SPARSE and outline.event_s < _CLICK_S:
         return "loose particle", "clicks at random times"
     if not irregular and found.once > max(found.twice, _ONCE):
         return "rub", "once per cycle"

@@ -86,6 +86,7 @@ def _sides(plan: Plan) -> list[_Side]:
 
 
 def _swapped(plan: Plan, analysis: Analysis) -> Diagnosis | None:
+    """Two outputs, each of which is far louder at the other's microphone than at its own."""
     heard: dict[tuple[int, str], tuple[str, dict[str, Floats]]] = {}
     for passage, inputs in zip(plan.passages, analysis.heard, strict=False):
         for step in passage.steps:

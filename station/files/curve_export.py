@@ -10,6 +10,7 @@ import numpy as np
 from station.files.audio import write_wav
 from station.files.names import safe_name
 from station.files.output import write_output
+from station.quantities import quantity_of, sibling, step_of
 from station.record import Floats, Result
 
 # The quantity, its phase, and the format that design programs expect of the pair.
@@ -25,16 +26,15 @@ def export_curves(results: Mapping[str, Result], folder: Path, stem: str) -> lis
     for name, result in results.items():
         if result.x is None or result.values.ndim != 1 or np.isnan(result.values).all():
             continue
-        step, _, quantity = name.rpartition(".")
-        base = f"{stem}.{safe_name(step)}.{safe_name(quantity)}"
+        quantity = quantity_of(name)
+        base = f"{stem}.{safe_name(step_of(name))}.{safe_name(quantity)}"
         titles = ["Frequency (Hz)" if result.axis == "hz" else "Time (ms)"]
         titles.append(f"{quantity} ({result.unit})" if result.unit else quantity)
         texts = {"csv": [",".join(titles), *_rows([result.x, result.values], ",")]}
         if quantity in _WITH_PHASE:
             phase_name, suffix = _WITH_PHASE[quantity]
-            texts[suffix] = _with_phase(
-                result.x, result.values, titles, results.get(f"{step}.{phase_name}")
-            )
+            phase = results.get(sibling(name, phase_name))
+            texts[suffix] = _with_phase(result.x, result.values, titles, phase)
         for suffix, lines in texts.items():
             paths.append(folder / f"{base}.{suffix}")
             write_output(paths[-1], "".join(f"{line}\r\n" for line in lines).encode())

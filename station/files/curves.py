@@ -130,7 +130,7 @@ def _columns(
     if len(titles) == 3 and not any(titles):
         phases = [2]
     if column is None:
-        filled = [index for index in others if titles[index] or _has_cells(table, index)]
+        filled = [at for at in others if titles[at] or any(row[at] for row in table.rows)]
         numeric = [at for at in filled if any(is_number(row[at]) for row in table.rows)]
         if mask and len(set(numeric) - set(phases)) > 1:
             raise StationError(
@@ -154,10 +154,6 @@ def _could_be_latin_1(title: str) -> bool:
 def _alike(table: TextTable, one: int, other: int) -> bool:
     """A second frequency column is titled as the first; `Frequency response` is not one."""
     return table.titles[one][-1] == table.titles[other][-1]
-
-
-def _has_cells(table: TextTable, index: int) -> bool:
-    return any(row[index] for row in table.rows)
 
 
 def _refuse_other_first_column(table: TextTable, path: Path) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -14,14 +15,12 @@ import yaml
 from station.errors import StationError
 from station.files.text import decode
 from station.files.yaml_file import Document
-from station.files.yaml_tree import Location
+from station.files.yaml_tree import LOADER, Location
 
 Pair: TypeAlias = tuple[float, float]
 Value: TypeAlias = float | Sequence[Pair]
 _Change: TypeAlias = tuple[int, int, str]
 """The text from one place to another, and what takes its place."""
-
-_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
 def with_values(document: Document, values: Mapping[Location, Value]) -> bytes:
@@ -35,7 +34,7 @@ def with_values(document: Document, values: Mapping[Location, Value]) -> bytes:
     # Tabs and no-break spaces are read as spaces. One for one, so that every place stays.
     spaced = original.replace("\t", " ").replace("\xa0", " ")
     with suppress(yaml.YAMLError, StationError, LookupError, ValueError, TypeError):
-        root, text = yaml.compose(spaced, _LOADER), original
+        root, text = yaml.compose(spaced, LOADER), original
         changes = [
             change for at, new in values.items() for change in _changes(root, at, new, original)
         ]
@@ -44,7 +43,7 @@ def with_values(document: Document, values: Mapping[Location, Value]) -> bytes:
         content = (text.replace("\n", "\r\n") if b"\r" in document.content else text).encode()
         # The mark outranks a comment that names the encoding which the file had before.
         if not (text.isascii() or _is_plain_utf8(document.content)):
-            content = b"\xef\xbb\xbf" + content
+            content = codecs.BOM_UTF8 + content
         wanted = _numbers(document.data)
         for at, new in values.items():
             _holder(wanted, at)[at[-1]] = _numbers(new)

@@ -49,7 +49,7 @@ class Document:
         data = self.data
         for key in at:
             data = data[key]
-        noted = {where: error for where, error in self._tree.problems if where[: len(at)] == at}
+        noted = {where for where, _ in self._tree.problems if where[: len(at)] == at}
         errors = [error for where, error in self._tree.problems if where in noted]
         try:
             settings = model.model_validate(data)
@@ -184,8 +184,7 @@ def _message(
     if kind in ("too_short", "too_long"):
         bound = "least" if kind == "too_short" else "most"
         count = context.get("min_length") or context["max_length"]
-        what = f"{subject} has {len(given)} items"
-        return what, f"Give at {bound} {count}"
+        return f"{subject} has {len(given)} items", f"Give at {bound} {count}"
     if kind == "value_error":
         return f"{subject}: {context['error']}", ""
     return f"{subject} cannot be {shown}", re.sub(r"^\w+ should", "It must", detail["msg"])

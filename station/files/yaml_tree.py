@@ -22,7 +22,7 @@ Location: TypeAlias = tuple[str | int, ...]
 
 DECIMAL_COMMA = "Write numbers with a decimal point and no thousands separator"
 CURLY_QUOTES = tuple("“”„‘’")
-_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULLS = ("~", "null", "Null", "NULL")
 # Web pages lay YAML out with no-break spaces.
 _PASTED_SPACE = re.compile(r"(?:^|[:,-])[ \xa0]+", re.MULTILINE)
@@ -40,7 +40,7 @@ class Tree:
         self._values = self._aliases = 0
         text, self._guessed_encoding = decode(content, path)
         text = self._without_tabs(_PASTED_SPACE.sub(lambda run: run[0].replace("\xa0", " "), text))
-        self._events: Iterator[Any] = yaml.parse(text, _LOADER)
+        self._events: Iterator[Any] = yaml.parse(text, LOADER)
         try:
             self.data = self._document()
         except yaml.YAMLError as error:

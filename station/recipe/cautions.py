@@ -26,8 +26,8 @@ def recipe_warnings(plan: Plan) -> list[str]:
 
 
 def _loud_markers(plan: Plan, passage: Passage) -> Iterator[str]:
-    """Each octave is held against the loudest step in it. So is all that lies below each octave's
-    top, since below its resonance a diaphragm follows the sum."""
+    """Compares a marker's peak in each octave with that of the loudest step there. It does the same
+    for all below each octave's top, since below its resonance a diaphragm follows the sum."""
     every = [part.prepared for each in plan.passages for part in each.parts]
     for output, samples in passage.markers.items():
         size = 2 * len(samples)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -88,8 +88,10 @@ def restore_recipe(sources: Mapping[str, bytes]) -> Recipe:
 
 def _recipe(document: Document, read: Callable[[str], bytes]) -> Recipe:
     file = document.validate(RecipeFile)
-    steps = _named(list(file.steps))
-    errors = _name_errors(document, steps) + _value_name_errors(document, file, steps)
+    steps: list[Step] = [
+        step.model_copy(update={"name": step.name or step.default_name}) for step in file.steps
+    ]
+    errors = [*_name_errors(document, file, steps)]
     sources = {_OWN_SOURCE: document.content}
     for index, step in enumerate(steps):
         for key, name in step.files.items() if isinstance(step, AcousticStep) else ():
@@ -131,38 +133,20 @@ def _limits_paths(recipe: Path, names: str | list[str] | None) -> Path | tuple[P
     return None if names is None else beside(recipe, names)
 
 
-def _value_name_errors(
-    document: Document, file: RecipeFile, steps: list[Step]
-) -> list[StationError]:
-    errors = [
-        document.error((VALUES, name), f"'{name}' is no name for a value", "Use letters, _ and -")
-        for name in file.values
-        if not re.fullmatch(r"[\w-]+", name)
-    ]
-    return errors + [
-        document.error(("steps", index, "name"), "The values have this name", "Rename the step")
-        for index, step in enumerate(steps)
-        if file.values and step.name == VALUES
-    ]
-
-
-def _named(steps: list[Step]) -> list[Step]:
-    return [step.model_copy(update={"name": step.name or step.default_name}) for step in steps]
-
-
-def _name_errors(document: Document, steps: list[Step]) -> list[StationError]:
+def _name_errors(document: Document, file: RecipeFile, steps: list[Step]) -> Iterator[StationError]:
     """Results are found by their step's name, so no two steps that give results may share one."""
-    errors = []
-    seen = {"sync"}
+    holders = {"sync": "the markers"}
     for index, step in enumerate(steps):
-        if not isinstance(step, FixtureStep):
-            if step.name in seen:
-                holder = "the markers" if step.name == "sync" else "an earlier step"
-                what = f"The name '{step.name}' is taken by {holder}"
-                errors.append(
-                    document.error(
-                        ("steps", index, "name"), what, "Give this step a name of its own"
-                    )
-                )
-            seen.add(step.name)
-    return errors
+        at = "steps", index, "name"
+        if file.values and step.name == VALUES:
+            yield document.error(at, "The values have this name", "Rename the step")
+        if isinstance(step, FixtureStep):
+            continue
+        if step.name in holders:
+            what = f"The name '{step.name}' is taken by {holders[step.name]}"
+            yield document.error(at, what, "Give this step a name of its own")
+        holders.setdefault(step.name, "an earlier step")
+    for name in file.values:
+        if not re.fullmatch(r"[\w-]+", name):
+            what = f"'{name}' is no name for a value"
+            yield document.error((VALUES, name), what, "Use letters, _ and -")

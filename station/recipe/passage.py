@@ -105,7 +105,7 @@ class Passage:
         self._played: dict[tuple[int, ...], Floats] = {}
         self.main_role = self.microphones[0]
         self.played: Floats = self.played_at(self.main_role)
-        """What the main role hears."""
+        """What `main_role`, the microphone that gives the timing, is there to hear."""
         # A side may be dead or swapped, so any microphone is searched for what any output plays.
         mixed = self.signal.sum(axis=0, dtype=float)
         self.finder = Finder(mixed, rate_hz, self.band_hz)
@@ -191,7 +191,7 @@ class Passage:
         return np.asarray(rows.sum(axis=0, dtype=float) / np.count_nonzero(rows, axis=0).clip(1))
 
     def heard_by(self, mic: str) -> Passage:
-        """The same passage, with this microphone as the main role."""
+        """The same passage, with this microphone as the one that gives the timing."""
         if mic == self.main_role:
             return self
         other = copy(self)

@@ -82,7 +82,7 @@ def prepare(step: AcousticStep, context: Context) -> Prepared:
     routed = tuple((each, with_scales(scales_of(each.mic, each.outputs[0]))) for each in routes)
     first = routed[0][1]
     outputs = sorted({output for route in routes for output in route.outputs})
-    if rows := len(first.signal) if first.signal.ndim == 2 and len(first.signal) > 1 else 0:
+    if (rows := len(np.atleast_2d(first.signal))) > 1:
         outputs = list(routes[0].outputs if step.output else range(1, rows + 1))
         if len(outputs) != rows:
             raise SettingError(f"The step plays on {rows} outputs", "Name as many", key="output")
@@ -90,7 +90,7 @@ def prepare(step: AcousticStep, context: Context) -> Prepared:
     for row, output in enumerate(outputs):
         scales = scales_of(routes[0].mic, output)
         own = with_scales(scales)
-        samples = np.atleast_2d(own.signal)[row if rows else 0]
+        samples = np.atleast_2d(own.signal)[row if rows > 1 else 0]
         if own_peak := true_peak(samples):
             _check_level(step, own_peak, *ceiling_of(setup, output, scales.output_v))
         drives[output], peak = (samples, own.amplitude), max(peak, own_peak)

@@ -37,7 +37,7 @@ class ChirpStep(TransferStep):
             return SHAPES[self.spectrum.casefold()]
         path, content = context.files[self.spectrum]
         curve = parse_curve(content, path)
-        known = np.isfinite(curve.values) & (curve.hz > 0)
+        known = np.isfinite(curve.values)
         log_hz, db = np.log(curve.hz[known]), curve.values[known]
         span_db = np.ptp(
             np.interp(np.log(np.geomspace(self.start_hz, self.stop_hz, 999)), log_hz, db)

@@ -88,10 +88,7 @@ class MultitoneResponse:
         self.signal = self.amplitude * _steady(self._tones, context.rate_hz)
 
     def analyse(self, segment: Segment) -> StepResults:
-        start = round(SETTLE_S * self._context.rate_hz)
-        return StepResults(self._measure(segment.take(start, MULTITONE_SIZE)))
-
-    def _measure(self, samples: Floats) -> dict[str, Result]:
+        samples = segment.take(round(SETTLE_S * self._context.rate_hz), MULTITONE_SIZE)
         hz = self._tones.hz
         gain_db = amplitude_db(self._tones.gains(samples) / self.amplitude)
         if not self._step.channel:
@@ -106,7 +103,7 @@ class MultitoneResponse:
                 inside = gain_db[(hz > low_hz) & (hz < high_hz)]
                 ends = _at(hz, gain_db, [low_hz, high_hz])
                 results[name] = Result.single("dB", np.ptp(np.concatenate([inside, ends])))
-        return results
+        return StepResults(results)
 
 
 class Crosstalk:

@@ -24,7 +24,7 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Route:
-    """One microphone's hearing of a step."""
+    """One path through a step: the outputs that play it, and a microphone that hears it."""
 
     outputs: tuple[int, ...]
     """Counted from 1."""
@@ -40,7 +40,7 @@ class Route:
         return self.inputs["mic"]
 
     def seen(self, by_input: Mapping[str, T]) -> dict[str, T]:
-        """What is given by the name of its input, by its role on this route."""
+        """The same things under this route's roles, in place of the names of their inputs."""
         return {role: by_input[name] for role, name in self.inputs.items() if name in by_input}
 
 

@@ -11,14 +11,9 @@ from pydantic import Field
 from station.dsp.levels import power_db, ratio
 from station.dsp.tones import FADE_S, ToneSplit, lobe_bins, sine, split_tone
 from station.errors import SettingError
-from station.record import Floats, Result
+from station.record import Result
 from station.steps.base import LEAD_S, Context, LevelledStep, StepResults
-from station.steps.channels import (
-    SETTLE_S,
-    ChannelStep,
-    SpectrumCurve,
-    dc_percent,
-)
+from station.steps.channels import SETTLE_S, ChannelStep, SpectrumCurve, dc_percent
 from station.steps.segment import Segment
 
 _TAIL_S = 0.1
@@ -97,15 +92,12 @@ class SteadyTone:
         self._curve = SpectrumCurve(self._size, self._rate_hz)
 
     def analyse(self, segment: Segment) -> StepResults:
-        start = round(SETTLE_S * self._rate_hz)
-        span = start, self._frames
-        return StepResults(self._measure(segment.take(*span), segment.mean(*span)))
-
-    def _measure(self, samples: Floats, mean: float) -> dict[str, Result]:
-        step = self._step
+        step, span = self._step, (round(SETTLE_S * self._rate_hz), self._frames)
+        samples = segment.take(*span)
         split = split_tone(samples, step.frequency_hz, self._rate_hz, self._size, step.kaiser_beta)
-        return step.figures(split) | {
+        results = step.figures(split) | {
             "level": Result.single("dBFS", power_db(2 * split.tone)),
-            "dc": dc_percent(mean),
+            "dc": dc_percent(segment.mean(*span)),
             "spectrum": Result.curve("dBFS", self._curve.hz, self._curve.levels_db(split.bins)),
         }
+        return StepResults(results)
