@@ -17,8 +17,9 @@ FEWEST_BASELINE_UNITS = 20
 """With fewer first passes their spread is too uncertain to warn by."""
 BASELINE_UNITS = 50
 """The first passes that set the baseline. More would take a slow drift into it."""
-STANDARD_ERRORS = 4.5
-"""High, because every check is tried again at every unit, and a false warning is soon ignored."""
+STANDARD_ERRORS = 5.5
+"""High, because every check is tried again at every unit, and a false warning is soon ignored.
+A steady line of simulated woofers gets one in some 10,000 units; more skewed margins give more."""
 LOST_SHARE = 0.25
 """A change that is certain but leaves most of the margin is not the operator's concern."""
 

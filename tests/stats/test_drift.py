@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from station.record import Check, Record, Verdict
-from station.stats.drift import DriftWatch
+from station.stats.drift import RECENT_UNITS, DriftWatch, drifting
 
 
 def unit(values, **fields):
@@ -35,3 +35,13 @@ def test_the_warning_holds_through_a_failure_and_ends_with_the_drift_or_new_limi
     assert warning and watch.add(unit([9])) == warning
     assert watch.add(unit([3], hashes={"limits": "other"})) is None
     assert [watch.add(unit([0])) for _ in range(10)][-1] is None
+
+
+def test_two_dozen_steady_normal_margins_leave_most_shifts_without_a_warning():
+    shifts, checks, units = 8, 24, 2880  # a unit every 10 s for eight hours
+    margins = np.random.default_rng(3).normal(4, 1, (shifts, checks, units))
+    warnings = 0
+    for shift in margins.tolist():
+        warned = np.any([drifting(each) for each in shift], axis=0)
+        warnings += np.sum(np.diff(np.flatnonzero(warned), prepend=0) > RECENT_UNITS)
+    assert warnings < shifts / 2
