@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from station.quantities import noise_floor_of, quantity_of
+from station.quantities import noise_floor_of, quantity_of, step_of
 from station.record import Axis, Check, Floats, Points, Record, Result
 from station.report.scales import Scale
 from station.report.titles import title_of
@@ -95,17 +95,18 @@ def chart_of(record: Record, name: str, check: Check | None = None) -> Chart | N
 
 
 def charts_of(record: Record, names: Iterable[str]) -> list[Chart]:
-    """Every curve among `names`. Each limit has a chart to itself; kindred others share."""
+    """Every curve among `names`. Each limit has a chart to itself; a step's harmonics share."""
     curves = [name for name in names if record.results[name].values.ndim == 1]
     floors = {_floor_name(record, name) for name in curves}
-    groups: dict[str, list[str]] = {}
+    groups: dict[tuple[str, str], list[str]] = {}
     for name in curves:
         limited = check_of(record, name) is not None
         if limited or name not in floors:
-            groups.setdefault(name if limited else _family(name) or name, []).append(name)
+            title = name if limited else _family(name) or name
+            groups.setdefault((step_of(name), title), []).append(name)
     charts = (
         chart_of(record, group[0]) if len(group) == 1 else _shared(record, title, group)
-        for title, group in groups.items()
+        for (_, title), group in groups.items()
     )
     further = (
         chart_of(record, check.result, check)

@@ -109,6 +109,12 @@ def test_harmonics_share_a_chart_over_their_floors_unless_one_is_limited():
     assert [curve.floor[0] for chart in charts for curve in chart.curves] == [-200, -210, -220]
 
 
+def test_two_sides_harmonics_are_not_drawn_under_the_same_labels():
+    results = {f"{side}.h{n}": flat(-10 * n) for side in ("left", "right") for n in (2, 3)}
+    charts = charts_of(record(results=results), results)
+    assert [chart.names for chart in charts] == [("left.h2", "left.h3"), ("right.h2", "right.h3")]
+
+
 def test_each_burst_has_a_plot_with_its_diff_and_rating():
     hz, cycles = [250, 500, 1000], np.linspace(-2, 16, 50)
     envelopes = Result.grid("dB", hz, cycles, "cycles", np.tile(-5 * np.abs(cycles), (3, 1)))
