@@ -2,26 +2,28 @@
 
 from __future__ import annotations
 
+import json
 import sqlite3
+import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
 from station.archive.database import reading
-from station.archive.heads import PIECE, takes_in
 from station.archive.lookup import BODY, SUMMARY
 from station.archive.schema import nest_sql
 from station.archive.selection import Selection, utc_ms
 from station.archive.store import Archive
 from station.archive.tallies import GROUPS, LastTest, Tallies
 from station.archive.withdrawals import NOT_HELD, withdrawn_by_sql
-from station.errors import StationError
 
 AT_A_TIME = 1000
 """Tests that are counted between two rests: some hundredths of a second."""
 LAST_RECORDS = 10_000
 """The latest records, in which the bench's names and recipes are looked for."""
+_PIECE = 2048
+"""Compressed bytes to read at a time. The first piece nearly always holds the number of takes."""
 _KEYS = ", ".join(("utc_ms", "simulated", *GROUPS))
 
 
@@ -63,11 +65,19 @@ class TakesRead:
         if not self._by_position[position]:
             # A damaged record is for verification to name, and must not blank the whole page.
             with (
-                suppress(StationError, sqlite3.OperationalError, ValueError),
+                suppress(zlib.error, sqlite3.OperationalError, ValueError),
                 connection.blobopen("chain", "body", position, readonly=True) as body,
             ):
-                self._by_position[position] = takes_in(iter(partial(body.read, PIECE), b""))
+                self._by_position[position] = _takes_in(body)
         return self._by_position[position] or 1
+
+
+def _takes_in(body: sqlite3.Blob) -> int:
+    """Only the start of the record is read, up to its checks."""
+    inflater, text, mark = zlib.decompressobj(), b"", b',"checks":'
+    while mark not in text and (piece := body.read(_PIECE)):
+        text += inflater.decompress(piece)
+    return int(json.loads(text.partition(mark)[0] + b"}").get("takes", 1))
 
 
 @contextmanager

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from itertools import islice
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from pydantic import Field, model_validator
 
-from station.archive.chain import ChainEvent, Entry, unpacked
+from station.archive.chain import ChainEvent, DamagedEntry, Entry, unpacked
 from station.archive.schema import NO_NEST
 from station.archive.selection import COLUMNS, Progress, Selection, Summary, storable
 from station.archive.store import DOCUMENT_KINDS, Archive
@@ -35,6 +36,7 @@ TIMEOUT_S = 5
 """A server on a factory's network that is silent for this long is taken to be down."""
 _LINK = ("position", "previous", "hash", "body")
 _FOR_SUMMARIES = ("takes", "withdrawn")
+_check_columns = attrgetter("result", "passed", "value", "margin", "at_hz", "unit")
 _FOLLOWING = """CASE WHEN verdict = 'invalid' THEN (
     SELECT id FROM station.records AS later
     WHERE (later.station, later.serial, later.recipe)
@@ -176,19 +178,7 @@ def _send(connection: Connection, archive: Archive, texts: Mapping[Entry, bytes]
         facts = (record.takes, record.id in withdrawn) if further else ()
         records.append((*Summary.of(record).to_row(), *link, *facts))
         nests.append(record.nest)
-        checks += [
-            (
-                record.id,
-                place,
-                each.result,
-                each.passed,
-                each.value,
-                each.margin,
-                each.at_hz,
-                each.unit,
-            )
-            for place, each in enumerate(record.checks)
-        ]
+        checks += [(record.id, at, *_check_columns(each)) for at, each in enumerate(record.checks)]
         documents |= {record.hashes[kind] for kind in DOCUMENT_KINDS if kind in record.hashes}
     if any(nests):
         further += (_nest_sql(connection, needed=True),)
@@ -230,11 +220,14 @@ class Central:
     def find(self, selection: Selection) -> Iterator[Record]:
         return (_record_of(*row[:-1]) for row in self._rows(_WHOLE, selection))
 
-    def with_ids(self, ids: Sequence[str]) -> list[Record]:
-        """These records, in any order."""
+    def readable(self, ids: Iterable[str]) -> Iterator[Record]:
+        """The records with these ids, in any order, without any that is damaged."""
         query = f"SELECT {_WHOLE} FROM station.records WHERE id = ANY(%s)"
         with connected(self.settings) as connection:
-            return [_record_of(*row) for row in connection.execute(query, [list(ids)], binary=True)]
+            rows = connection.execute(query, [list(ids)], binary=True).fetchall()
+        for row in rows:
+            with suppress(DamagedEntry):
+                yield _record_of(*row)
 
     def summaries(self, selection: Selection) -> Iterator[Summary]:
         return map(Summary.from_row, self._rows(f"{', '.join(COLUMNS)}, ''", selection))
@@ -247,7 +240,7 @@ class Central:
             return int(connection.execute(query, (*values, selection.limit)).fetchall()[0][0])
 
     def get(self, record_id: str) -> Record:
-        for record in self.with_ids([record_id]):
+        for record in list(self.find(Selection(id=record_id))):
             return record
         raise StationError(f"The central database has no record {record_id}")
 

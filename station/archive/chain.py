@@ -20,6 +20,11 @@ from station.record import now
 
 COMPRESSION = 3
 """Higher levels save a tenth of the bytes and take three times as long, while the line waits."""
+DAMAGED = "An entry of the archive is damaged"
+
+
+class DamagedEntry(StationError):
+    """An entry's body no longer unpacks. Verification names it; a view of many leaves it out."""
 
 
 class Head(NamedTuple):
@@ -46,7 +51,7 @@ class Entry(NamedTuple):
         """The JSON, unless it no longer gives the entry's hash."""
         try:
             text = unpacked(self.body)
-        except StationError:
+        except DamagedEntry:
             return None
         sound = link_hash(self.position, self.kind, self.previous, text) == self.hash
         return text if sound else None
@@ -81,7 +86,7 @@ def unpacked(body: bytes) -> bytes:
     try:
         return zlib.decompress(body)
     except (zlib.error, TypeError) as error:
-        raise StationError("An entry of the archive is damaged", "Run `station verify`") from error
+        raise DamagedEntry(DAMAGED, "Run `station verify`") from error
 
 
 def last_entry(connection: sqlite3.Connection) -> Head:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from station.archive import chain, lookup, withdrawals
-from station.archive.chain import ChainEvent, Entry
+from station.archive.chain import ChainEvent, DamagedEntry, Entry
 from station.archive.database import disk_faults, reading, writing
 from station.archive.schema import allow_nests, due_migrations, migrate
 from station.archive.selection import COLUMNS, Selection, Summary
@@ -99,7 +99,7 @@ class Archive:
 
     def release(self, record_id: str) -> None:
         """This held pass has been signalled, and stands."""
-        self._strike_off(HELD, record_id)
+        self.done(HELD, record_id)
 
     def held(self) -> list[Record]:
         """The passes that have been neither released nor withdrawn."""
@@ -140,6 +140,12 @@ class Archive:
         if row is None:
             raise StationError(f"The archive has no record {record_id}", path=self.folder)
         return lookup.record_of(*row)
+
+    def readable(self, ids: Iterable[str]) -> Iterator[Record]:
+        """The records with these ids, in their order, without any that is damaged."""
+        for record_id in ids:
+            with suppress(DamagedEntry):
+                yield self.get(record_id)
 
     def entries(self) -> Iterator[Entry]:
         return lookup.entries(self.path, "chain WHERE 1")
@@ -218,9 +224,6 @@ class Archive:
             return int(connection.execute(query, (job,)).fetchone()[0])
 
     def done(self, job: Job, record_id: str) -> None:
-        self._strike_off(job, record_id)
-
-    def _strike_off(self, job: str, record_id: str) -> None:
         with writing(self.path) as connection:
             connection.execute(
                 "DELETE FROM pending "

@@ -12,9 +12,8 @@ from contextlib import suppress
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
-from station.archive.heads import without_results
+from station.archive.chain import DamagedEntry, unpacked
 from station.archive.selection import Selection, storable
-from station.errors import StationError
 from station.record import Record
 
 MS_PER_HOUR = 3_600_000
@@ -146,10 +145,11 @@ class Tallies(ABC):
         return [CountedTest(*row) for row in self._rows(query, [*values, selection.limit])]
 
     def checked(self, ids: Sequence[str]) -> Iterator[Record]:
-        """These records with their checks and no results, in any order."""
+        """These records, in any order, cut off before their results, which are slow to parse."""
         for body in self._bodies(ids):
-            with suppress(StationError):  # a damaged one is for verification to name
-                yield without_results(body)
+            with suppress(DamagedEntry):
+                # Inside a text, the quotes around this key would be escaped.
+                yield Record.from_json(unpacked(body).partition(b',"results":')[0] + b"}")
 
     @abstractmethod
     def last_tests(self) -> list[LastTest]:
@@ -169,7 +169,7 @@ class Tallies(ABC):
 
     @abstractmethod
     def _count(self, selection: Selection) -> None:
-        """Sees to it that the tallies cover the selection's period."""
+        """Makes the tallies cover the selection's period."""
 
     @abstractmethod
     def _rows(self, query: str, values: Sequence[Any]) -> list[Any]: ...

@@ -1,6 +1,7 @@
 """`station export`: records, a unit's curves, and its isolated defect."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -17,6 +18,7 @@ from station.cli.selection_options import (
     selecting,
     source_of,
 )
+from station.errors import StationError
 
 if TYPE_CHECKING:
     from collections.abc import Iterable
@@ -72,7 +74,8 @@ def mes(selection: "Selection", output: FolderOption, workspace: WorkspaceOption
     """A JSON file for each test, as a running station drops them in `mes_folder`."""
     from station.archive.exports import drop_json
 
-    for record in selected(open_workspace(workspace).archive(), selection, "Exporting"):
+    settled = replace(selection, settled=True)
+    for record in selected(open_workspace(workspace).archive(), settled, "Exporting"):
         print(drop_json(record, output))
 
 
@@ -86,7 +89,6 @@ def curves(
 ) -> None:
     """A unit's curves as CSV, FRD and ZMA, and its impulse response as WAV."""
     from station.archive.selection import Selection
-    from station.errors import StationError
     from station.files.curve_export import export_curves
     from station.files.names import safe_name
 

@@ -106,9 +106,13 @@ def report(
     from station.files.output import write_output
     from station.report.unit import unit_report
 
-    opened = open_workspace(workspace)
-    selection = Selection(serial=serial.strip(), recipe=recipe)
-    record = attempt_at(source_of(opened, central), selection, attempt)
+    source = source_of(opened := open_workspace(workspace), central)
+    record = attempt_at(source, Selection(serial=serial.strip(), recipe=recipe), attempt)
+    if not source.count(Selection(id=record.id, settled=True)):
+        raise StationError(
+            f"The pass of {record.serial} has not been signalled, and may still be withdrawn",
+            "Try again; if the station crashed, start it first",
+        )
     template = (
         replace(opened.template(), contents="everything") if everything else opened.template()
     )

@@ -207,9 +207,8 @@ def _archived_captures(
     archive: "Archive", selection: "Selection", plan: "Plan"
 ) -> "Iterator[Floats]":
     """Those of the newest records that the archive still has, and that have the plan's inputs."""
-    newest = archive.summaries(replace(selection, newest_first=True))
-    for summary in islice(newest, _NEWEST_RECORDS):
-        record = archive.get(summary.id)
+    newest = archive.summaries(replace(selection, newest_first=True, limit=_NEWEST_RECORDS))
+    for record in archive.readable(each.id for each in newest):
         if tuple(record.channels) == plan.setup.inputs:
             with suppress(StationError):
                 yield archive.capture(record).samples

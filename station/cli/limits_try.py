@@ -71,7 +71,7 @@ def _print(comparison: "Comparison") -> None:
             str(each.before.attempt),
             each.before.verdict.upper(),
             str(each.verdict).upper(),
-            each.reason or f"Was: {each.before.reason or 'without limits'}",
+            each.why,
         )
         for each in comparison.flips
     ]

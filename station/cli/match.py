@@ -1,7 +1,7 @@
 """`station match`."""
 
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -40,6 +40,8 @@ def match(
     from station.limits.wording import hertz
     from station.stats import matching
 
+    if selection.verdict == "pass":  # which would hide a later failure
+        selection = replace(selection, verdict=None)
     source = source_of(opened := open_workspace(workspace), central)
     records = selected(source, without_simulated(opened, source, selection), "Reading")
     found = matching.match(records, tolerance_db, result, from_hz, to_hz)

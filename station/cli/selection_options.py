@@ -4,6 +4,7 @@ import functools
 import inspect
 import re
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 from enum import StrEnum
 from pathlib import Path
@@ -171,11 +172,9 @@ def selected(source: "Source", selection: "Selection", label: str) -> "Iterator[
 
 def attempt_at(source: "Source", selection: "Selection", attempt: int | None) -> "Record":
     """The latest of a unit's records, or the latest with that attempt number."""
-    records = [
-        record
-        for record in selected(source, selection, "Reading")
-        if attempt in (None, record.attempt)
-    ]
-    if not records:
+    counted(source, selection)
+    ids = [each.id for each in source.summaries(selection) if attempt in (None, each.attempt)]
+    if not ids:
         raise StationError(f"{selection.serial} has no attempt {attempt}", "See `station history`")
-    return records[-1]
+    (record,) = source.find(replace(selection, id=ids[-1]))
+    return record

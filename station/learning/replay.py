@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 from station.analysis.inspection import Inspection
 from station.analysis.workers import on_every_core
+from station.archive.chain import DamagedEntry
 from station.archive.old_records import golden_record_of
 from station.archive.selection import Progress, Selection, Summary
 from station.archive.store import Archive
@@ -44,6 +46,11 @@ class Replayed:
     reason: str = ""
     analysed: bool = False
 
+    @property
+    def why(self) -> str:
+        """The reason, or for a test that now passes, the one that it had."""
+        return self.reason or f"Was: {self.before.reason or 'without limits'}"
+
 
 @dataclass
 class Comparison:
@@ -78,8 +85,8 @@ def try_limits(
     progress: Progress = iter,
 ) -> Comparison:
     """What the line would have said of the selected records with this recipe and these limits."""
-    latest = archive.find(replace(selection, limit=1, newest_first=True))
-    for record in latest:  # a mistake in the limits is shown at once, not for every unit
+    # A mistake in the limits is shown at once, not for every unit.
+    if record := first_readable(archive, archive.summaries(replace(selection, newest_first=True))):
         plan = compile_plan(recipe, setup_of(archive, record))
         limits.bind(plan.catalogue, plan.stimulus_sha256)
     comparison = Comparison()
@@ -87,6 +94,14 @@ def try_limits(
     for each in progress(on_every_core(replayer, archive.summaries(selection))):
         comparison.add(each)
     return comparison
+
+
+def first_readable(archive: Store, tests: Iterable[Summary]) -> Record | None:
+    """The record of the first of these tests that is not damaged."""
+    for each in tests:
+        with suppress(DamagedEntry):
+            return archive.get(each.id)
+    return None
 
 
 def archived_take(archive: Store, record: Record, take: int | None = None) -> Inspection:

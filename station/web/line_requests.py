@@ -124,7 +124,7 @@ class LineRequests:
         since = datetime.now().astimezone() - timedelta(seconds=REMEMBERED_S)
         simulated = self._line.simulated
         latest = Selection(since=since, limit=RECALLED, newest_first=True, simulated=simulated)
-        for record in reversed(list(self._archive.find(latest))):
+        for record in self._archive.readable([s.id for s in self._archive.summaries(latest)][::-1]):
             if record.request_id:
                 until = datetime.fromisoformat(record.time).timestamp() + REMEMBERED_S
                 for serial in (record.serial, ""):  # a blank one asked for an automatic serial

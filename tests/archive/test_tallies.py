@@ -11,6 +11,7 @@ from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from station.archive import central
@@ -21,6 +22,7 @@ from station.archive.selection import Selection, utc_ms
 from station.archive.store import Archive
 from station.archive.tallies import KINDS, MS_PER_HOUR, Counts
 from station.errors import StationError
+from station.record import Result
 from station.stats.yields import Yields
 from tests.made_records import START, made, tamper
 from tests.postgres_server import SUMMARIES
@@ -138,6 +140,29 @@ def test_a_damaged_record_still_counts(archive):
     tamper(archive, "UPDATE chain SET body = x'00' WHERE position = 1")
     with bench_tallies(archive, TakesRead(), lambda: None) as opened:
         assert (total(opened)["units"], total(opened)["retaken"]) == (2, 1)
+
+
+def test_no_flipped_bit_gives_a_control_chart_a_wrong_value(archive):
+    long = Result.curve("dB", range(1, 2001), np.random.default_rng(0).random(2000))
+    record = archive.save(made("A", results={"sweep.response": long}), None, {})
+    (entry,) = archive.entries()
+    for at in range(0, 600, 5):
+        body = bytearray(entry.body)
+        body[at] ^= 4
+        tamper(archive, f"PRAGMA synchronous = OFF; UPDATE chain SET body = x'{body.hex()}'")
+        with bench_tallies(archive, TakesRead(), lambda: None) as opened:
+            assert total(opened)["units"] == 1
+            assert all(each.checks == record.checks for each in opened.checked([record.id]))
+
+
+def test_the_server_leaves_a_damaged_record_out_of_several(server, archive):
+    ids = [archive.save(made(serial), None, {}).id for serial in "AB"]
+    sync(archive, server.settings)
+    server.sql("UPDATE station.records SET body = 'x' WHERE serial = 'A' RETURNING id")
+    source = Central(server.settings)
+    assert [each.serial for each in source.readable(ids)] == [source.get(ids[1]).serial] == ["B"]
+    with pytest.raises(StationError, match="is damaged"):
+        source.get(ids[0])
 
 
 def summaries(server):

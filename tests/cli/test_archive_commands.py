@@ -149,6 +149,33 @@ def test_gauge_and_match_of_archived_units(archive):
     assert objects("match", "--tolerance-db", 0.1, "--json")[0]["unmatched"] == ["007", "SN[/x]"]
 
 
+def test_a_unit_that_failed_after_its_pass_is_not_paired_among_the_passes(archive):
+    archive.save(made("007", "fail", attempt=3, minute=5), FLAC, DOCUMENTS)
+    archive.save(made("008", minute=6), FLAC, DOCUMENTS)
+    (found,) = objects("match", "--verdict", "pass", "--json")
+    assert ([p["serials"] for p in found["pairs"]], found["unmatched"]) == ([["SN[/x]", "008"]], [])
+
+
+def test_a_held_pass_gets_no_certificate_and_no_file_for_the_mes(archive, tmp_path):
+    held = archive.save(made("H", lot="L2"), FLAC, DOCUMENTS, held=True)
+    pdf, mes = tmp_path / "unit.pdf", tmp_path / "mes"
+    station("export", "mes", "--lot", "L2", "-o", mes)
+    assert not list(mes.glob("*_H_*"))
+    assert "not been signalled" in station("report", "H", "-o", pdf, status=2).stderr
+    assert not pdf.exists()
+    archive.release(held.id)
+    station("export", "mes", "--lot", "L2", "-o", mes)
+    station("report", "H", "-o", pdf)
+    assert list(mes.glob("*_H_*")) and pdf.exists()
+
+
+def test_a_damaged_attempt_keeps_no_other_from_being_printed(archive, tmp_path):
+    tamper(archive, "UPDATE chain SET body = x'00' WHERE position = 1")
+    command = "report", "007", "-o", tmp_path / "unit.pdf"
+    assert "attempt 2, pass" in station(*command).stderr
+    assert "is damaged" in station(*command, "--attempt", 1, status=2).stderr
+
+
 def test_exports(archive, tmp_path):
     assert objects("export", "jsonl") == objects("history", "--json")
     station("export", "csv", "-o", tmp_path / "all.csv")

@@ -8,7 +8,7 @@ from station.archive.retention import RetentionSettings, prune
 from station.errors import StationError
 from station.files.audio import read_audio
 from tests.learning.wire_bench import RECIPE, WITHIN_1_DB, WITHIN_2_DB, WITHIN_4_DB, Bench
-from tests.made_records import contents, made
+from tests.made_records import contents, made, tamper
 
 
 @pytest.fixture
@@ -39,6 +39,14 @@ def test_the_command_lists_flips_and_yields_and_changes_no_record(bench):
     words = " ".join(bench.station("limits", "try", "wire", str(other)).stdout.split())
     assert "D 1 FAIL PASS" in words and "First-pass yield 80.0 % 100.0 %" in words
     assert contents(bench.archive.folder) == before
+
+
+def test_a_damaged_record_is_left_out_and_counted_even_if_it_is_the_newest(bench):
+    bench.test({"A": 1.5, "B": 0})
+    tamper(bench.archive, "UPDATE chain SET body = x'00' WHERE position = 2")
+    found = bench.replay(WITHIN_1_DB)
+    assert (flips(found), found.before.units) == ({"A": "fail"}, 1)
+    assert found.skipped == {"An entry of the archive is damaged": 1}
 
 
 def test_a_new_analysis_takes_the_audio_on_every_core(bench, monkeypatch):

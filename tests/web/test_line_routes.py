@@ -11,6 +11,7 @@ from station.web import line_requests
 from station.web.access import Access
 from station.web.line_routes import MOST_STREAMS, listening
 from tests.line_rig import BAD, GOOD, OTHER, QUESTION, SWEEP, make_workspace, records, write_recipe
+from tests.made_records import tamper
 from tests.processes import eventually
 from tests.ui.driving import Operator, in_event_loop
 from tests.web.http_rig import TOKEN, Client, listening_line
@@ -64,6 +65,17 @@ def test_a_repeated_id_tests_once_even_after_a_restart(tmp_path):
         assert (replies[0][0], len(records(workspace))) == (200, 1)
         assert client.test(serial=BAD, id=0)[1]["verdict"] == "fail"
         assert [client.test(serial=GOOD)[1]["attempt"] for _ in range(2)] == [2, 3]
+
+
+def test_a_damaged_record_does_not_make_a_restart_forget_the_ids(tmp_path):
+    workspace = make_workspace(tmp_path)
+    with listening_line(workspace) as client:
+        client.test(serial=BAD, id=1)
+        reply = client.test(serial=GOOD, id=2)
+    damage = "UPDATE chain SET body = x'00' WHERE position = (SELECT min(position) FROM records)"
+    tamper(workspace.archive(), damage)
+    with listening_line(workspace) as client:
+        assert client.test(serial=GOOD, id=2) == reply
 
 
 def test_a_repeat_does_not_get_a_pass_that_a_crash_has_withdrawn(tmp_path, monkeypatch):

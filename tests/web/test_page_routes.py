@@ -26,7 +26,7 @@ from station.workspace.creation import create_workspace
 from station.workspace.folder import Workspace
 from tests.learning.wire_bench import Bench
 from tests.line_rig import GOOD, Driver, make_workspace
-from tests.made_records import made
+from tests.made_records import made, tamper
 from tests.web.http_rig import TOKEN, Client
 from tests.web.page_rig import served
 
@@ -151,6 +151,29 @@ def test_limits_that_were_edited_on_disk_are_the_new_start(tmp_path):
         assert len(ask(url, "trial", **study_of(url)[1])["flips"]) == 1
         path.write_text("limits: {sweep.level: {uper: 1}}")
         assert "limits.yaml:1" in ask(url, "limits")["problem"]
+
+
+@pytest.mark.parametrize("position", [1, 3])
+def test_a_damaged_record_is_left_out_of_a_trial_and_counted(tmp_path, position):
+    (bench := Bench(tmp_path)).test({"S1": 0, "S2": 1.5, "S3": 0})
+    tamper(bench.archive, f"UPDATE chain SET body = x'00' WHERE position = {position}")
+    with served(bench.workspace) as url:
+        study = study_of(url)[1]
+        trial = ask(url, "trial", edits=json.dumps({"sweep.level": {"upper": 1}}), **study)
+        drawn = ask(url, "curves", limit="sweep.level", **study)
+        (left_out,) = trial["left_out"]
+        assert left_out["serial"] == f"S{position}" and "damaged" in left_out["reason"]
+        assert (trial["before"]["final_percent"], trial["after"]["final_percent"]) == (100, 50)
+        assert len(drawn["curves"]) == len(drawn["tests"]) == len(trial["verdicts"]) == 2
+
+
+def test_a_damaged_neighbour_is_left_out_of_a_unit_s_band(tmp_path):
+    archive = (workspace := create_workspace(tmp_path)).archive()
+    saved = [archive.save(made(f"S{n}", minute=n), None, {}) for n in range(7)]
+    tamper(archive, "UPDATE chain SET body = x'00' WHERE position = 2")
+    with served(workspace) as url:
+        band = ask(url, "band", id=saved[3].id)
+    assert (band["units"], list(band["bands"])) == (5, ["sweep.response"])
 
 
 def test_a_headphone_has_a_sound_and_a_limit_for_each_side(tmp_path):

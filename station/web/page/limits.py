@@ -142,7 +142,7 @@ class LimitsView:
             "after": comparison.after.to_dict(),
             "verdicts": [(each.before.verdict, each.verdict) for each in tests],
             "flips": [_told(each) for each in comparison.flips],
-            "left_out": [_told(each) for each in tests if each.verdict is None],
+            "left_out": [_told(each) for each in (*study.damaged, *tests) if each.verdict is None],
             "applied": overlay.applied(bounds[query.limit]) if query.limit in bounds else {},
         }
 
@@ -233,5 +233,4 @@ def _tried(file: Limits) -> str:
 def _told(test: Replayed) -> dict[str, Any]:
     before = test.before
     facts = {name: getattr(before, name) for name in ("id", "serial", "attempt", "role")}
-    was = f"Was: {before.reason or 'without limits'}"
-    return facts | {"before": before.verdict, "after": test.verdict, "reason": test.reason or was}
+    return facts | {"before": before.verdict, "after": test.verdict, "reason": test.why}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,7 +15,7 @@ from station.archive.central import Central
 from station.archive.central_tallies import central_tallies
 from station.archive.store import Archive
 from station.archive.tallies import Tallies
-from station.record import Record, rounded
+from station.record import rounded
 from station.results import with_nulls
 from station.workspace.folder import Workspace
 
@@ -41,12 +41,6 @@ class Shown:
         if isinstance(self.source, Central):
             return central_tallies(self.source.settings)
         return bench_tallies(self.source, self._takes, self.rest)
-
-    def records(self, ids: Sequence[str]) -> Iterable[Record]:
-        """In any order."""
-        if isinstance(self.source, Central):
-            return self.source.with_ids(ids)
-        return map(self.source.get, ids)
 
     def simulated(self, has_real: bool) -> bool:
         """As in the commands: only a simulated bench with no real records shows simulated ones."""

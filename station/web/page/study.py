@@ -7,8 +7,10 @@ from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
+from station.archive.chain import DAMAGED
 from station.archive.selection import Summary
 from station.errors import StationError
+from station.learning.replay import Replayed, first_readable
 from station.learning.tuning import EditedTrial, Tuning
 from station.limits.loading import LimitSet, load_limits, restore_limits
 from station.limits.one_file import Limits
@@ -27,8 +29,11 @@ class Study:
 
     def __init__(self, shown: Shown, tests: Sequence[Summary]) -> None:
         self._shown = shown
-        sound = [each for each in tests if each.verdict != Verdict.INVALID]
-        self._newest = shown.source.get((sound or tests)[-1].id)
+        invalid_last = sorted(tests[::-1], key=lambda each: each.verdict == Verdict.INVALID)
+        if (newest := first_readable(shown.source, invalid_last)) is None:
+            raise StationError("The records of these tests are damaged", "Run `station verify`")
+        self._newest = newest
+        self.damaged: list[Replayed] = []
         self.tuning = Tuning(shown.source, *self._as_now())
         self.loading = self._load(tests)
         self.trials: dict[str, EditedTrial] = {}
@@ -64,9 +69,12 @@ class Study:
     def _load(self, tests: Sequence[Summary]) -> Iterator[None]:
         for start in range(0, len(tests), READ_TOGETHER):
             some = tests[start : start + READ_TOGETHER]
-            records = {each.id: each for each in self._shown.records([each.id for each in some])}
+            records = {each.id: each for each in self._shown.source.readable(s.id for s in some)}
             for summary in some:
-                self.tuning.add(summary, records[summary.id])
+                if summary.id in records:
+                    self.tuning.add(summary, records[summary.id])
+                else:
+                    self.damaged.append(Replayed(summary, None, DAMAGED))
             yield
 
     def _as_now(self) -> tuple[Recipe, Limits | LimitSet]:

@@ -148,10 +148,10 @@ def _neighbours(shown: Shown, record: Record) -> Iterator[Record]:
         replace(alike, since=at - BAND_REACH, until=at, newest_first=True),
         replace(alike, since=at, until=at + BAND_REACH),
     ):
-        for other in shown.source.find(replace(period, limit=wanted)) if wanted else ():
-            wanted -= 1
-            if other.serial != record.serial:
-                yield other
+        if wanted:
+            others = list(shown.source.summaries(replace(period, limit=wanted)))
+            wanted -= len(others)
+            yield from shown.source.readable(s.id for s in others if s.serial != record.serial)
 
 
 def _beside(own: Chart, theirs: Chart, of_grid: bool) -> Floats:
