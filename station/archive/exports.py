@@ -86,12 +86,10 @@ def _cells(record: Record) -> dict[str, Cell]:
     time = datetime.fromisoformat(record.time)
     cells["time"] = f"{time:%Y-%m-%d %H:%M:%S}"
     cells["utc_offset_h"] = (time.utcoffset() or timedelta()) / timedelta(hours=1)
-    if record.diagnosis and record.diagnosis.side:
-        cells["side"] = as_text(storable(record.diagnosis.side))
-    if record.nest:
-        cells["nest"] = as_text(storable(record.nest))
-    if record.grade:
-        cells["grade"] = as_text(storable(record.grade))
+    side = record.diagnosis and record.diagnosis.side
+    for name, text in (("side", side), ("nest", record.nest), ("grade", record.grade)):
+        if text:
+            cells[name] = as_text(storable(text))
     for name, text in record.fields.items():
         cells[f"field {name}"] = as_text(storable(text))
     for name, result in record.results.items():

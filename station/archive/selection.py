@@ -55,8 +55,8 @@ class Selection:
     ) -> tuple[str, list[str | int]]:
         """The SQL condition and its values.
 
-        It is given the database's placeholder, its verdict, its table with the columns that put
-        that in order, and its nest; by default the central database's.
+        The arguments are what differs between the databases: the placeholder, the SQL for a verdict
+        and for a nest, and for `before`, the table and the columns that order it.
         """
         spelt = {"verdict": verdict, "nest": nest}
         terms: dict[str, str | int] = {
@@ -127,12 +127,12 @@ class Summary:
             "cause": _cause(record),
             "reason": next(iter(record.reasons), ""),
         }
-        row = [values[column] for column in (*COLUMNS, *_BESIDES)]
+        row = [values[column] for column in (*COLUMNS, *_NOT_IN_COLUMNS)]
         return cls.from_row([storable(each) if isinstance(each, str) else each for each in row])
 
     @classmethod
     def from_row(cls, row: Sequence[Any]) -> Summary:
-        values = dict(zip((*COLUMNS, *_BESIDES), row, strict=False))
+        values = dict(zip((*COLUMNS, *_NOT_IN_COLUMNS), row, strict=False))
         values["verdict"] = Verdict(values["verdict"])
         values["simulated"] = bool(values["simulated"])
         return cls(**values)
@@ -142,8 +142,8 @@ class Summary:
         return tuple(values[column] for column in COLUMNS)
 
 
-_BESIDES = ("withdrawn_by", "nest")
-COLUMNS = tuple(each.name for each in fields(Summary) if each.name not in _BESIDES)
+_NOT_IN_COLUMNS = ("withdrawn_by", "nest")
+COLUMNS = tuple(each.name for each in fields(Summary) if each.name not in _NOT_IN_COLUMNS)
 
 
 def _cause(record: Record) -> str:

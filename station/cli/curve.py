@@ -39,13 +39,14 @@ def curve(
 ) -> None:
     """Show how a curve file is read."""
     from station.files.curves import read_curve
+    from station.results import with_nulls
 
     read = read_curve(file, column, encoding)
     fitted = _fitted(read, file) if thiele_small else {}
     if as_json:
-        data: dict[str, Any] = {"hz": read.hz.tolist(), "values": _listed(read.values)}
+        data: dict[str, Any] = {"hz": read.hz.tolist(), "values": with_nulls(read.values)}
         if read.phase is not None:
-            data["phase"] = _listed(read.phase)
+            data["phase"] = with_nulls(read.phase)
         if read.sensitivity_db is not None:
             data["sensitivity_db"] = read.sensitivity_db
         print(json.dumps(data | fitted, allow_nan=False))
@@ -68,12 +69,8 @@ def _fitted(read: "CurveFile", file: Path) -> dict[str, float]:
     return {name: value for name, value in vars(fit).items() if not math.isnan(value)}
 
 
-def _listed(values: Any) -> list[float | None]:
-    return [None if math.isnan(each) else each for each in values.tolist()]
-
-
 def _show(read: "CurveFile") -> None:
-    count, missing = len(read.hz), _listed(read.values).count(None)
+    count, missing = len(read.hz), sum(map(math.isnan, read.values))
     gaps = f", {missing} with no value" if missing else ""
     print(f"{count} points from {read.hz[0]:.10g} to {read.hz[-1]:.10g} Hz{gaps}")
     if read.sensitivity_db is not None:

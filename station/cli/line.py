@@ -6,7 +6,7 @@ import sys
 from functools import partial
 from itertools import cycle
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -24,7 +24,11 @@ from station.cli.common import (
 from station.cli.listening import AllowHostOption, listening_if_asked, read_access
 from station.errors import StationError
 
+if TYPE_CHECKING:
+    from station.workspace.folder import Workspace
+
 _M_ARENA_MAX = -8
+"""glibc's number for the setting that caps how many heaps malloc keeps."""
 DEMO_FOLDER = "station-demo"
 DEMO_FAULTS = ((), (), ("rub",), ("reversed_polarity",), ("air_leak",))
 DEMO_BANG = 1
@@ -119,18 +123,8 @@ def demo(
 ) -> None:
     """Try the station on a simulated line, in the folder station-demo."""
     from station.cli.console_line import ConsoleLine, running
-    from station.workspace.creation import create_workspace
-    from station.workspace.folder import Workspace
-    from station.workspace.layout import BENCH_FILE
 
-    folder = Path(DEMO_FOLDER) if workspace == HERE else workspace
-    opened = Workspace(folder) if (folder / BENCH_FILE).exists() else create_workspace(folder)
-    if not opened.bench.simulated_audio or any(
-        each.bench.fixture != "simulator" for each in opened.nests().values()
-    ):
-        raise StationError(
-            f"{opened.folder} is wired to real devices", "Give the demo another with --workspace"
-        )
+    opened = demo_workspace(Path(DEMO_FOLDER) if workspace == HERE else workspace)
     if nests and not opened.bench.nests:
         opened.bench = opened.bench.with_simulated_nests("A", "B")
     if _has_terminal():
@@ -151,6 +145,21 @@ def demo(
             print(summary(records[-1]), flush=True)
         for report in console.finish(records):
             print(f"Report: {report}")
+
+
+def demo_workspace(folder: Path) -> Workspace:
+    """The workspace there, made if need be. Made-up tests never go among a real bench's."""
+    from station.workspace.creation import create_workspace
+    from station.workspace.folder import Workspace
+    from station.workspace.layout import BENCH_FILE
+
+    opened = Workspace(folder) if (folder / BENCH_FILE).exists() else create_workspace(folder)
+    simulated = (each.bench.fixture == "simulator" for each in opened.nests().values())
+    if not (opened.bench.simulated_audio and all(simulated)):
+        raise StationError(
+            f"{opened.folder} is wired to real devices", "Give the demo another with --workspace"
+        )
+    return opened
 
 
 def _tune_for_the_line() -> None:

@@ -3,10 +3,8 @@
 import json
 import textwrap
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -72,6 +70,7 @@ def prove(
     """Show what the limits catch, by adding modelled defects to recordings of good units."""
     from station.analysis.recordings import Examiner, parse_channels
     from station.archive.selection import Selection
+    from station.files.names import safe_name
     from station.learning import proof as proving
     from station.learning.injection import sweep_of
     from station.learning.latest_tests import FAILED, latest_tests
@@ -124,7 +123,9 @@ def prove(
             )
     good = _fresh(_tried(examiner, units, True), origins, left_out)
     rejects = _tried(examiner, recorded_files(examiner, [[each] for each in bad or ()]), False)
-    proof = proving.prove(examiner, good, rejects, trials, partial(_counting, "Tried defect"))
+    proof = proving.prove(
+        examiner, good, rejects, trials, lambda items, total: progress(items, "Tried defect", total)
+    )
     proof = replace(
         proof, left_out=left_out, cautions=[*cautions, *proof.cautions], simulated=simulated
     )
@@ -132,12 +133,9 @@ def prove(
         print(json.dumps(proof.to_dict(), allow_nan=False))
     else:
         _print(proof)
-    folder = output or (bench.reports if bench else HERE) / _folder_name(plan.recipe.name)
+    name = f"proof-{safe_name(plan.recipe.name)}-{datetime.now():%Y%m%d-%H%M%S}"
+    folder = output or (bench.reports if bench else HERE) / name
     _write(proof, examiner, folder, load_template(bench.reports if bench else None))
-
-
-def _counting(label: str, items: "Iterator[float]", total: int) -> "Iterator[float]":
-    return progress(items, label, total)
 
 
 def _tried(examiner: "Examiner", units: "list[RecordedUnit]", as_hosts: bool) -> "list[TriedUnit]":
@@ -182,12 +180,6 @@ def _print(proof: "Proof") -> None:
     print(f"\n{textwrap.fill(modelled(proof), 100)}")
     for table in proof_tables(proof):
         print_figures(table)
-
-
-def _folder_name(recipe: str) -> str:
-    from station.files.names import safe_name
-
-    return f"proof-{safe_name(recipe)}-{datetime.now():%Y%m%d-%H%M%S}"
 
 
 def _write(proof: "Proof", examiner: "Examiner", folder: Path, template: "Template") -> None:

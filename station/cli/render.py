@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from station.cli.common import HERE, RecipeArgument, WorkspaceOption, find_recipe, tell
+from station.cli.selection_options import open_workspace
 from station.errors import StationError
 
 if TYPE_CHECKING:
@@ -49,16 +50,12 @@ def workspace_if_any(folder: Path) -> "Workspace | None":
     """One that is named must exist; the current folder need not be one."""
     if folder == HERE and not (folder / "station.yaml").exists():
         return None
-    from station.workspace.folder import Workspace
-
-    return Workspace(folder)
+    return open_workspace(folder)
 
 
 def nest_if_any(folder: Path, nest: str | None) -> "Workspace | None":
     """For recordings, which need no workspace unless a nest is named."""
-    from station.workspace.folder import Workspace
-
-    return Workspace(folder).of_nest(nest) if nest else workspace_if_any(folder)
+    return open_workspace(folder).of_nest(nest) if nest else workspace_if_any(folder)
 
 
 def read_calibration(path: Path) -> "Calibration":

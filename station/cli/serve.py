@@ -5,12 +5,12 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from station.cli.common import HERE, WorkspaceOption, progress, tell
+from station.cli.line import demo_workspace
 from station.cli.listening import AllowHostOption, read_access
 from station.cli.selection_options import CentralOption, central_settings, open_workspace
 from station.cli.stop_signals import on_stop_signals
@@ -46,7 +46,7 @@ def serve(
     from station.web.page.routes import page_routes
     from station.web.server import serving
 
-    opened = _demo_workspace(workspace) if demo else open_workspace(workspace)
+    opened = demo_workspace(workspace / DEMO_FOLDER) if demo else open_workspace(workspace)
     source = Central(central_settings(opened)) if central else opened.archive()
     _give_way()
     app = make_app(source, Reader(paced=False), page_routes(opened, source, Reader(paced=False)))
@@ -60,18 +60,6 @@ def serve(
                 _open_browser(url)
             while not stop.wait(0.2):  # on Windows a long wait keeps Ctrl-C waiting
                 pass
-
-
-def _demo_workspace(workspace: Path) -> "Workspace":
-    """Made-up tests go only into a folder that was made for them."""
-    from station.workspace.creation import create_workspace
-    from station.workspace.layout import BENCH_FILE
-
-    folder = workspace / DEMO_FOLDER
-    opened = open_workspace(folder) if (folder / BENCH_FILE).exists() else create_workspace(folder)
-    if not opened.bench.simulated_audio or opened.bench.fixture != "simulator":
-        raise StationError(f"{opened.folder} is wired to real devices", "Run the demo elsewhere")
-    return opened
 
 
 def _add_shift(workspace: "Workspace") -> None:

@@ -30,7 +30,7 @@ def unit_report(records: Sequence[Record], template: Template) -> bytes:
     first = records[0]
     subject = first.serial if len(records) == 1 else f"{len(records)} tests"
     pages = Pages(template, f"Test report: {subject}", first.time)
-    for record in map(_without_blame, records):
+    for record in map(without_blame, records):
         serial = record.serial[:CAPTION_SERIAL] + ("…" if record.serial[CAPTION_SERIAL:] else "")
         caption = f"{serial}  ·  {record.verdict.upper()}  ·  {local_time(record.time)}"
         pages.begin(caption, record.simulated)
@@ -43,7 +43,7 @@ def unit_report(records: Sequence[Record], template: Template) -> bytes:
     return pages.finish()
 
 
-def _without_blame(record: Record) -> Record:
+def without_blame(record: Record) -> Record:
     """In a measurement that cannot be trusted, no check is shown as the unit's failure."""
     if record.verdict is not Verdict.INVALID:
         return record

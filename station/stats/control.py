@@ -13,7 +13,7 @@ import numpy as np
 from station.record import Check, Floats, Record, Verdict
 from station.stats.capability import Capability, capability, western_electric
 from station.stats.drift import drifting
-from station.stats.statistics import PROCESS_CAUSES
+from station.stats.statistics import has_defect
 
 FEWEST_POINTS = 5
 """Fewer make a chart whose control limits mean nothing."""
@@ -55,10 +55,8 @@ class ChartedUnit:
             if reading := Reading.of(check):
                 single = check.at_hz is None and check.at_ms is None
                 readings[check.result, check.label + ("" if single else " margin")] = reading
-        defect = record.diagnosis is not None and record.diagnosis.cause not in PROCESS_CAUSES
-        return cls(
-            record.verdict == Verdict.PASS, defect, record.hashes.get("limits", ""), readings
-        )
+        passed = record.verdict == Verdict.PASS
+        return cls(passed, has_defect(record), record.hashes.get("limits", ""), readings)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import fdtrc
 
 from station.errors import StationError
-from station.record import Floats, Result
+from station.record import Floats, rounded
 
 POOL_ABOVE_P = 0.25
 """An interaction of part and operator with a larger p-value is taken for repeatability."""
@@ -134,5 +134,5 @@ def _ratio(top: Floats, bottom: Floats) -> Floats:
 def _plain(values: Floats, kind: type) -> Any:
     if np.ndim(values):
         return [_plain(each, kind) for each in values]
-    value = Result.single("", values).value
+    value = float(rounded(values))
     return None if np.isnan(value) else kind(value)

@@ -170,7 +170,7 @@ class ArchivedReadings:
 
 
 def archived_readings(records: Iterable[Record], names: Sequence[str], by: str) -> ArchivedReadings:
-    """Each serial is a part, and each attempt a trial. `by` is `operator` or `station`.
+    """Each serial is a part, and each attempt a trial. `by` is `operator`, `station` or `nest`.
 
     With no `names`, it takes the values and curves that have limits.
     """

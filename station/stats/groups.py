@@ -12,7 +12,7 @@ import numpy as np
 
 from station.record import Floats, Record, Result, Verdict
 from station.stats.spread import resampled
-from station.stats.statistics import APART_SIGMAS, APART_STANDARD_ERRORS, PROCESS_CAUSES, Statistics
+from station.stats.statistics import APART_SIGMAS, APART_STANDARD_ERRORS, Statistics, has_defect
 
 GROUPINGS: Mapping[str, Callable[[Record], str]] = {
     "lot": lambda record: record.lot,
@@ -70,7 +70,7 @@ class _Moments:
 
 
 class Groups:
-    """One recipe's statistics for each lot, hour, operator, station or grade."""
+    """One recipe's statistics for each lot, hour, operator, station, nest or grade."""
 
     def __init__(self, by: str, recipe: str, with_defects: bool) -> None:
         self.by = by
@@ -86,9 +86,9 @@ class Groups:
         """Unjudged units count in the results, so that a pilot lot can be compared with."""
         group = GROUPINGS[self.by](record)
         self.statistics[group].add(record)
-        defect = record.diagnosis and record.diagnosis.cause not in PROCESS_CAUSES
+        left_out = has_defect(record) and not self._with_defects
         sound = record.role == "production" and record.verdict != Verdict.INVALID
-        if not sound or (defect and not self._with_defects) or (group, record.serial) in self._seen:
+        if not sound or left_out or (group, record.serial) in self._seen:
             return
         self._seen.add((group, record.serial))
         results = dict(record.results)

@@ -18,6 +18,14 @@ def resampled(x: Floats, known_x: Floats, values: Floats, axis: Axis = "hz") -> 
     return np.interp(x, known_x, values, left=np.nan, right=np.nan)
 
 
+def along(x: Floats, points: Points, axis: Axis = "hz") -> Floats:
+    """A check's mask or trace at each `x`; all NaN if it has none."""
+    if not points:
+        return np.full(len(x), np.nan)
+    known_x, values = np.array(points, dtype=float).T
+    return resampled(x, known_x, values, axis)
+
+
 class Spread:
     """A curve's mean and spread over many units, in memory that does not grow with them.
 
@@ -32,15 +40,15 @@ class Spread:
         self.x = np.asarray(result.x)
         self.count = 0
         self._least, self._most = np.full((2, len(self.x)), np.nan)
-        self._first_masks = self._along(check.upper), self._along(check.lower)
+        self._first_masks = self._masks(check)
         self._counts, self._means, self._squares = np.zeros((3, 6, len(self.x)))
 
     def add(self, check: Check, result: Result) -> None:
         if result.values.ndim == 1:
             values = resampled(self.x, np.asarray(result.x), result.values, self.axis)
         else:
-            values = self._along(check.trace)
-        upper, lower = self._along(check.upper), self._along(check.lower)
+            values = along(self.x, check.trace, self.axis)
+        upper, lower = self._masks(check)
         moves = upper - self._first_masks[0], lower - self._first_masks[1]
         shift = np.nan_to_num(np.fmin(*moves) + np.fmax(*moves)) / 2
         moved = values - shift
@@ -99,8 +107,5 @@ class Spread:
         freedom = np.where(self._counts[row] > 1, self._counts[row] - 1, np.nan)
         return np.asarray(np.sqrt(self._squares[row] / freedom))
 
-    def _along(self, points: Points) -> Floats:
-        if not points:
-            return np.full(len(self.x), np.nan)
-        x, values = np.array(points, dtype=float).T
-        return resampled(self.x, x, values, self.axis)
+    def _masks(self, check: Check) -> tuple[Floats, Floats]:
+        return along(self.x, check.upper, self.axis), along(self.x, check.lower, self.axis)

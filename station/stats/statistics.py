@@ -15,7 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from station.archive.selection import Summary
-from station.record import Check, Floats, Record, Result, Verdict
+from station.record import Check, Floats, Record, Result, Verdict, rounded
+from station.results import with_nulls
 from station.stats.capability import Capability, capability, western_electric
 from station.stats.spread import Spread
 from station.stats.yields import Yields
@@ -26,6 +27,11 @@ APART_SIGMAS = 0.5
 """With enough units any offset is certain; below this share of the spread it does not matter."""
 PROCESS_CAUSES = ("unclassified", "weak magnet", "shifted resonance", "mistuned port")
 """Diagnoses that the tail of the ordinary spread can also earn."""
+
+
+def has_defect(record: Record) -> bool:
+    """Whether the unit was diagnosed with a fault that is no part of the ordinary spread."""
+    return record.diagnosis is not None and record.diagnosis.cause not in PROCESS_CAUSES
 
 
 class Characteristic:
@@ -89,7 +95,6 @@ class Statistics:
         self.yields = Yields()
         self.stations: defaultdict[str, Yields] = defaultdict(Yields)
         self.serials: list[str] = []
-        self.lots: set[str] = set()
         self.limits_used: set[str] = set()
         self.simulated = False
         self.first_time = self.last_time = ""
@@ -102,7 +107,6 @@ class Statistics:
         summary = Summary.of(record)
         self.first_time, self.last_time = self.first_time or record.time, record.time
         self.simulated |= record.simulated
-        self.lots.add(record.lot)
         self.stations[record.station].add(summary)
         if record.role == "production" and record.verdict in (Verdict.PASS, Verdict.FAIL):
             self._grade_of.pop(record.serial, None)
@@ -110,8 +114,7 @@ class Statistics:
                 self._grade_of[record.serial] = record.grade
         if not self.yields.add(summary):
             return
-        defect = record.diagnosis and record.diagnosis.cause not in PROCESS_CAUSES
-        if defect and not self._with_defects:
+        if has_defect(record) and not self._with_defects:
             self.defects_left_out += 1
             return
         self.limits_used.add(record.hashes.get("limits", ""))
@@ -197,8 +200,7 @@ class Statistics:
 def _spread_dict(spread: Spread) -> dict[str, Any]:
     names = ("mean", "sigma", "least", "most", "upper", "lower", "ppk")
     return {"unit": spread.unit, spread.axis: spread.x.tolist()} | {
-        name: Result.curve("", spread.x, getattr(spread, name)).to_dict()["values"]
-        for name in names
+        name: with_nulls(rounded(getattr(spread, name))) for name in names
     }
 
 

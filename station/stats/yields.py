@@ -7,9 +7,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from station.archive.selection import Summary
+from station.archive.tallies import MS_PER_HOUR
 from station.record import Verdict
-
-MS_PER_HOUR = 3_600_000
 
 
 class Yields:
@@ -33,7 +32,7 @@ class Yields:
         """Why each unit that failed did so the first time; `most_common()` is the Pareto."""
         self._latest: dict[str, bool] = {}
         self._failed: set[str] = set()
-        self._spoiled: Counter[str] = Counter()
+        self._without_verdict: Counter[str] = Counter()
         self._span_ms: tuple[int, int] | None = None
         for summary in summaries:
             self.add(summary)
@@ -50,12 +49,13 @@ class Yields:
             self.invalid += summary.verdict == Verdict.INVALID and not summary.withdrawn_by
             self.unjudged += summary.verdict == Verdict.UNJUDGED
             if unit not in self._latest:
-                self._spoiled[unit] += 1
+                self._without_verdict[unit] += 1
         return False
 
     def _add_verdict(self, unit: str, summary: Summary) -> bool:
         passed = summary.verdict == Verdict.PASS
-        first = unit not in self._latest and summary.attempt <= 1 + self._spoiled.pop(unit, 0)
+        first_attempt = 1 + self._without_verdict.pop(unit, 0)
+        first = unit not in self._latest and summary.attempt <= first_attempt
         self.first_tests += first
         self.first_passes += first and passed
         self.retests += not first

@@ -94,7 +94,10 @@ class LineView:
 
     def hear(self, event: events.Event) -> None:
         with self._lock:
-            self._take(event)
+            self._stopped |= isinstance(event, events.Stopped)
+            for name, box in self.boxes.items():
+                if isinstance(event, OfNest) and event.nest in ("", name):
+                    box.take(event)
             for unsent, loop in self.streams.items():
                 if type(event) in EVENT_NAMES:
                     with suppress(RuntimeError):  # the server has ended
@@ -126,12 +129,6 @@ class LineView:
         finally:
             with self._lock:
                 del self.streams[unsent]
-
-    def _take(self, event: events.Event) -> None:
-        self._stopped |= isinstance(event, events.Stopped)
-        for name, box in self.boxes.items():
-            if isinstance(event, OfNest) and event.nest in ("", name):
-                box.take(event)
 
     def _state(self) -> dict[str, Any]:
         states = {name: box.state(self._stopped) for name, box in self.boxes.items()}

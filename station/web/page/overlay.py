@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from station.limits.one_file import Limits
 from station.recipe.plan import Plan
 from station.record import Floats, Points, Record, Result
 from station.report.titles import title_of
-from station.stats.spread import resampled
+from station.stats.spread import along
 from station.web.page.shown import listed
 
 
@@ -94,18 +95,12 @@ def _values(
     own: Bound | CellsBound, drawn: Bound | CellsBound, results: Mapping[str, Result]
 ) -> Floats:
     result, x = results[own.name], axis_of(own.expected)
-
-    def along(points: Points) -> Floats:
-        if not points:
-            return np.full(len(x), np.nan)
-        at, values = np.array(points, dtype=float).T
-        return resampled(x, at, values, result.axis)
-
+    at_x = partial(along, x, axis=result.axis)
     check = own.check(results)
-    values = along(check.trace) if result.values.ndim == 2 else np.atleast_1d(result.values)
+    values = at_x(check.trace) if result.values.ndim == 2 else np.atleast_1d(result.values)
     if isinstance(drawn, CellsBound):
-        return np.asarray(values - along(check.upper) + (drawn.limit.offset_db or 0))
-    moves = [along(getattr(check, side)) - mask.at(x, side) for side, mask in drawn.masks.items()]
+        return np.asarray(values - at_x(check.upper) + (drawn.limit.offset_db or 0))
+    moves = [at_x(getattr(check, side)) - mask.at(x, side) for side, mask in drawn.masks.items()]
     move = np.fmax.reduce(moves)
     known = ~np.isnan(move)
     return np.asarray(values - (np.interp(x, x[known], move[known]) if known.any() else 0))

@@ -29,8 +29,9 @@ class Study:
 
     def __init__(self, shown: Shown, tests: Sequence[Summary]) -> None:
         self._shown = shown
-        invalid_last = sorted(tests[::-1], key=lambda each: each.verdict == Verdict.INVALID)
-        if (newest := first_readable(shown.source, invalid_last)) is None:
+        # The newest that is not invalid, or failing that, the newest of all.
+        sound = [each for each in tests if each.verdict != Verdict.INVALID]
+        if (newest := first_readable(shown.source, reversed([*tests, *sound]))) is None:
             raise StationError("The records of these tests are damaged", "Run `station verify`")
         self._newest = newest
         self.damaged: list[Replayed] = []

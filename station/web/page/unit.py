@@ -26,8 +26,8 @@ from station.report import checks as wording
 from station.report.charts import Chart, all_inclusive_chart, chart_of, charts_of, telling_names
 from station.report.scales import quantity
 from station.report.titles import title_of
-from station.report.unit import unit_report
-from station.stats.spread import resampled
+from station.report.unit import unit_report, without_blame
+from station.stats.spread import along, resampled
 from station.steps.routing import AMBIENT, is_wire
 from station.web.page.shown import Shown, listed
 from station.web.record_routes import settled_record
@@ -62,11 +62,8 @@ def record_with(shown: Shown, record_id: str) -> Record:
 
 def view(shown: Shown, record: Record, take: int | None) -> dict[str, Any]:
     """With `take`, that earlier take is analysed again: a record keeps only the last one's."""
-    heard = record
-    if take:
-        heard = archived_take(shown.source, record, take).record(record.serial)
-    if heard.verdict == Verdict.INVALID:  # nothing in it is shown as the unit's failure
-        heard = replace(heard, checks=tuple(replace(c, guard=True) for c in heard.checks))
+    heard = archived_take(shown.source, record, take).record(record.serial) if take else record
+    heard = without_blame(heard)
     facts = replace(record, checks=(), results={}).to_dict()
     microphones = (name for name in record.channels if not is_wire(name))
     kept = [key for key in record.captures if _is_on_disk(shown, record, key)]
@@ -163,8 +160,7 @@ def _beside(own: Chart, theirs: Chart, of_grid: bool) -> Floats:
     x, curve = own.curves[0].x, theirs.curves[0]
     values = resampled(x, curve.x, curve.y, own.axis)
     if of_grid and own.masks[0] and theirs.masks[0]:
-        mine, other = (resampled(x, *np.array(each.masks[0]).T) for each in (own, theirs))
-        return np.asarray(values - other + mine)
+        return np.asarray(values - along(x, theirs.masks[0]) + along(x, own.masks[0]))
     return values
 
 

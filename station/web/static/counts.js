@@ -26,7 +26,7 @@ export function figures(total, testsOf) {
 
 export function pareto(causes, testsOf) {
   if (!causes.length) return h("p.quiet", "No unit has failed in this period.");
-  const sum = (some) => some.reduce((all, [, units]) => all + units, 0);
+  const sum = (rows) => rows.reduce((all, [, units]) => all + units, 0);
   const bar = ([cause, units], at) =>
     h("a", { href: testsOf({ kind: "units", cause }) }, causeName(cause),
       h("i", { style: `width: ${(100 * units) / causes[0][1]}%` }), h("b.number", count(units)),
