@@ -110,8 +110,10 @@ class BenchFile(Settings):
     @property
     def withholds_pass(self) -> bool:
         """Whether a real fixture would be told to pass a unit that no real sound card heard."""
-        wired = isinstance(self.fixture, FixtureSettings) and bool(self.fixture.boards)
-        return wired and self.simulated_audio and not self.simulator.may_signal_pass
+        if not isinstance(self.fixture, FixtureSettings):
+            return False
+        signals = bool(self.fixture.boards or self.fixture.actions.get("pass"))
+        return signals and self.simulated_audio and not self.simulator.may_signal_pass
 
     def of_nest(self, name: str) -> BenchFile:
         """The settings of one nest, as if it were the station's only test box."""

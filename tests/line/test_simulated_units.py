@@ -34,6 +34,15 @@ def test_a_simulated_sound_card_raises_no_real_pass_output_and_says_why(start, l
     assert (bench.test(BAD).notes, line_peer.on) == ((), {"fail"})
 
 
+@pytest.mark.parametrize("allowed", [False, True])
+def test_a_pass_that_a_command_gives_is_withheld_too(start, tmp_path, allowed):
+    gate = {"run": ["python", "-c", "open('gate opened', 'w')"], "timeout_s": 30}
+    fixture = {"actions": {"clamp": [], "release": [], "pass": [gate]}}
+    bench = start(fixture=fixture, simulator={"may_signal_pass": allowed})
+    assert bench.test(GOOD).verdict == "pass"
+    assert (tmp_path / "gate opened").exists() == allowed
+
+
 def test_a_simulated_fixture_needs_no_leave(start):
     bench = start(simulator={"may_signal_pass": False})
     assert (bench.test(GOOD).notes, bench.fixture.outputs) == ((), {"pass"})
