@@ -51,11 +51,12 @@ def search(
 
 
 def golden_curve(workspace: Workspace, record: Record, name: str) -> Curve | None:
-    """The golden unit's last good check under this recipe, or else its curve in the limits."""
+    """The golden unit's last good check of this recipe and nest, or else its curve in the limits."""
     with suppress(StationError):  # The unit's own curve is still worth showing.
         archive = workspace.archive()
         checks = Selection(
             recipe=record.recipe,
+            nest=record.nest or None,
             role="golden",
             verdict=Verdict.PASS,
             limit=1,

@@ -63,6 +63,13 @@ def test_without_a_golden_check_the_golden_curve_comes_from_the_units_limits(wor
     assert lookup.golden_curve(workspace, replace(unit, hashes={}), "sweep.response") is None
 
 
+def test_a_unit_is_overlaid_with_the_golden_check_of_its_own_nest(workspace):
+    archived(workspace, "G", "2025-03-04 00:00", nest="B", role="golden", verdict=Verdict.PASS)
+    unit = archived(workspace, "U-4", "2025-03-04 00:01", nest="B")
+    assert lookup.golden_curve(workspace, unit, "sweep.response")
+    assert lookup.golden_curve(workspace, replace(unit, nest="A"), "sweep.response") is None
+
+
 @in_event_loop
 async def test_units_are_found_and_overlaid_with_the_golden_unit_and_the_masks(workspace):
     async with at_the_screen(workspace) as operator:
