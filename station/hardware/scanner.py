@@ -80,6 +80,11 @@ class Label:
     product: str = ""
 
 
+def without_aim_prefix(text: str) -> str:
+    """A scanner may be set to begin every scan with the kind of its barcode, such as `]C0`."""
+    return _AIM_PREFIX.sub("", text)
+
+
 def read_label(text: str, settings: ScannerSettings) -> Label:
     """Read a whole scan, or raise a StationError that says why it is no label."""
     if len(text) > LONGEST_SCAN:
@@ -96,7 +101,7 @@ def read_label(text: str, settings: ScannerSettings) -> Label:
     if settings.separator_key and settings.separator_key not in FUNCTION_KEYS:
         text = text.replace(settings.separator_key, GROUP_SEPARATOR)
     # Not strip(), which takes the group separator for a space.
-    text = _AIM_PREFIX.sub("", text.strip(" \t\r\n"))
+    text = without_aim_prefix(text.strip(" \t\r\n"))
     if not settings.gs1 and GROUP_SEPARATOR in text:
         raise StationError("This is a GS1 label", "Set scanner.gs1 in station.yaml to read it")
     label = _read_gs1(text) if settings.gs1 else Label(text)

@@ -42,8 +42,7 @@ class Admission:
 
     def offers_unit(self, request: Request) -> bool:
         """Whether it is about a unit, and not only a badge, a lot, a recipe or an override."""
-        cards = self._bench.operator_prefix, self._bench.lot_prefix
-        return request.may_test and not (request.scan or "").strip().startswith(cards)
+        return request.may_test and not self._bench.badge_or_lot(request.scan)
 
     def names_another(self, others: Iterable[Request], box: BoxState) -> bool:
         """Whether any of these is about another unit. A label that was read twice is not."""
@@ -58,18 +57,14 @@ class Admission:
         """Takes the request's operator, lot and recipe."""
         if request.nest and not self._nest:
             raise RefusedError(Refusal.BAD_REQUEST, "This station has no nests. Leave nest out.")
-        operator, lot, scan = request.operator, request.lot, (request.scan or "").strip()
-        if scan.startswith(prefix := self._bench.operator_prefix):
-            operator = scan.removeprefix(prefix)
-        elif scan.startswith(prefix := self._bench.lot_prefix):
-            lot = scan.removeprefix(prefix)
+        request = replace(request, **self._bench.badge_or_lot(request.scan))
         assignment = self._assignment
         try:
             with refusing(Refusal.BAD_REQUEST):
-                if operator is not None:
-                    assignment.operator = optional_text(operator, "operator")
-                if lot is not None:
-                    assignment.lot = optional_text(lot, "lot")
+                if request.operator is not None:
+                    assignment.operator = optional_text(request.operator, "operator")
+                if request.lot is not None:
+                    assignment.lot = optional_text(request.lot, "lot")
             if request.recipe not in (None, assignment.loaded and assignment.loaded.path.stem):
                 self._rules.check_pin(request.pin)
                 before_new_recipe()

@@ -8,6 +8,7 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+from station.hardware.scanner import without_aim_prefix
 from station.line.events import Accepted, Event, Listener, Refusal, Refused
 from station.line.request import Request
 from station.line.request_queue import RequestQueue
@@ -43,8 +44,9 @@ class Dispatch:
     def submit(self, request: Request) -> None:
         if not self.bench.nests:
             self.queues[""].put(request)
-        elif card := self.badge_or_lot(request):
-            self._to_all(card, request)
+        elif named := self.bench.badge_or_lot(request.scan):
+            # No longer a scan, so that it can wait behind a test: some nest is always in one.
+            self._to_all(replace(request, scan=None, **named), request)
         elif (
             request.nest
             and request.nest in self.queues
@@ -75,18 +77,9 @@ class Dispatch:
                     event = replace(next(refusals, Accepted()), request=gathering.request)
         self._emit(event)
 
-    def badge_or_lot(self, request: Request) -> Request | None:
-        """As a request that can wait behind a test, which one nest or another always has."""
-        scan, rest = (request.scan or "").strip(), replace(request, scan=None)
-        if scan.startswith(prefix := self.bench.operator_prefix):
-            return replace(rest, operator=scan.removeprefix(prefix))
-        if scan.startswith(prefix := self.bench.lot_prefix):
-            return replace(rest, lot=scan.removeprefix(prefix))
-        return None
-
     def nest_on(self, scan: str) -> str | None:
         """The name on a nest's card, whatever Caps Lock has made of it. None for any other scan."""
-        text, prefix = scan.strip().casefold(), self.bench.nest_prefix.casefold()
+        text, prefix = without_aim_prefix(scan.strip()).casefold(), self.bench.nest_prefix.casefold()
         if not (self.bench.nests and text.startswith(prefix)):
             return None
         name = text.removeprefix(prefix)
@@ -144,7 +137,7 @@ class NestChoice:
 
     def scan(self, text: str) -> None:
         dispatch, request = self._dispatch, Request(scan=text)
-        if not dispatch.bench.nests or dispatch.badge_or_lot(request):
+        if not dispatch.bench.nests or dispatch.bench.badge_or_lot(text):
             dispatch.submit(request)
         elif (name := dispatch.nest_on(text)) is not None:
             self.choose(name)

@@ -13,6 +13,7 @@ from textual.message import Message
 
 from station.errors import StationError
 from station.files.answers import yes_or_no
+from station.hardware.scanner import without_aim_prefix
 from station.line import events
 from station.line.line import Line
 from station.line.record_writer import explained
@@ -203,7 +204,7 @@ class StationApp(App[None]):
     def _take_scans(self, scans: list[str]) -> None:
         if not self.screen_stack:
             return  # The timer may fire once more while the app closes.
-        for scan in scans:
+        for scan in map(without_aim_prefix, scans):
             if isinstance(self.screen, TextDialog):
                 self.screen.dismiss(scan)
             elif any(s.prompt for s in self.nests) and (yes := yes_or_no(scan)) is not None:

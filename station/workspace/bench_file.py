@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, PositiveFloat, model_validator
 
@@ -13,7 +13,7 @@ from station.errors import SettingError
 from station.files.settings import Settings
 from station.hardware.audio_settings import AudioSettings
 from station.hardware.fixture_settings import FixtureSettings
-from station.hardware.scanner import ScannerSettings
+from station.hardware.scanner import ScannerSettings, without_aim_prefix
 from station.record import MOST_RETAKES
 from station.simulator.settings import SimulatorSettings
 from station.workspace.hook_settings import HookSettings
@@ -114,6 +114,14 @@ class BenchFile(Settings):
             return False
         signals = bool(self.fixture.boards or self.fixture.actions.get("pass"))
         return signals and self.simulated_audio and not self.simulator.may_signal_pass
+
+    def badge_or_lot(self, scan: str | None) -> dict[str, Any]:
+        """The `operator` or the `lot` that this scan names. Nothing for any other scan."""
+        text = without_aim_prefix((scan or "").strip())
+        for key, prefix in (("operator", self.operator_prefix), ("lot", self.lot_prefix)):
+            if text.startswith(prefix):
+                return {key: text.removeprefix(prefix)}
+        return {}
 
     def of_nest(self, name: str) -> BenchFile:
         """The settings of one nest, as if it were the station's only test box."""

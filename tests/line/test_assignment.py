@@ -143,3 +143,10 @@ def test_half_of_a_file_that_was_never_loaded_is_not_used(start, tmp_path, monke
     bench = bench or start()
     bench.line.submit(Request(recipe=name if how != "newly named" else None, scan=GOOD))
     assert bench.wait().record.verdict == "fail"
+
+
+def test_a_badge_with_an_aim_prefix_is_not_tested_as_a_unit(start, tmp_path):
+    write_recipe(tmp_path, serial_pattern=".+")
+    bench = start()
+    assert isinstance(bench.scan("]C0OP:Ann"), Accepted)
+    assert bench.test(GOOD).operator == "Ann"

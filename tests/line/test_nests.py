@@ -76,6 +76,15 @@ def test_a_card_is_good_for_one_label_and_only_that_nest_is_signalled(run, tmp_p
     assert findings(archive) == []
 
 
+def test_a_scanners_aim_prefix_hides_no_card(run, tmp_path):
+    bench = run(two_nests(tmp_path))
+    assert scanned(bench, "]C0NEST:B", f"]C0{GOOD}") == ("B", "pass")
+    bench.line.scan("]C0LOT:L7")
+    assert isinstance(reply(bench), Accepted)
+    assert scanned(bench, "]C0NEST:A", f"]C0{OTHER}") == ("A", "pass")
+    assert bench.all(Judged)[-1].record.lot == "L7"
+
+
 def test_an_operator_who_scans_the_card_after_the_label_tests_nothing(run, tmp_path, monkeypatch):
     monkeypatch.setattr(dispatch, "TRAILING_S", 10)  # however slow this computer is
     bench = run(two_nests(tmp_path))

@@ -7,9 +7,9 @@ from textual._xterm_parser import XTermParser
 
 from station.report.charts import chart_of
 from station.ui.curve import draw
-from tests.line_rig import records
+from tests.line_rig import QUESTION, records
 from tests.report.records import FAILED
-from tests.ui.driving import at_the_screen, in_event_loop, make_workspace
+from tests.ui.driving import SWEEP, at_the_screen, in_event_loop, make_workspace
 
 F8, F9 = "\x1b[19~", "\x1b[20~"
 
@@ -30,6 +30,20 @@ async def test_shift_is_dropped_the_separator_is_read_and_another_key_refuses(tm
         await operator.sees("has the key F9 inside it")
     assert (records(workspace)[0].serial, records(workspace)[0].lot) == ("SN0002", "LOT7")
     assert not any("SN0003" in each.serial for each in records(workspace))
+
+
+@in_event_loop
+async def test_an_aim_prefix_is_no_part_of_a_badge_or_of_an_answer(tmp_path):
+    workspace = make_workspace(tmp_path, (SWEEP, QUESTION | {"expect": True}))
+    async with at_the_screen(workspace) as operator:
+        await operator.press("f6")
+        await operator.scan("]C0OP:Ann")
+        await operator.press("escape")
+        await operator.scan("]C0GOOD-1")
+        await operator.sees(QUESTION["question"])
+        await operator.scan("]C0YES")
+        await operator.sees("PASS  ·  GOOD-1")
+    assert records(workspace)[0].operator == "Ann"
 
 
 @pytest.mark.parametrize(("terminal", "braille"), [({}, False), ({"WT_SESSION": "1"}, True)])
