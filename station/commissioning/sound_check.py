@@ -93,7 +93,7 @@ def check_sound(
         yield BenchFinding(f"input {channel}, {role}", *_input(role, samples, delays_s))
     heard = dict(zip(workspace.bench.audio.inputs, capture, strict=True))
     if own := [heard[mic] for mic in microphones_among(heard)]:
-        check_not_crossed(probe, finder, own, getattr(card, "overheard", {}))
+        check_not_crossed(probe, finder, own, devices.overheard)
     for mic in microphones_among(heard)[:1]:
         if all(role in heard and np.ptp(heard[role]) > 0 for role in (mic, "ambient")):
             yield BenchFinding("box", *describe_shielding(heard[mic], heard["ambient"], rate_hz))

@@ -59,7 +59,7 @@ class Cycle:
         box: BoxWatch,
     ) -> None:
         self._workspace = workspace
-        self._equipment = replace(equipment, turn=self._turn) if workspace.nest else equipment
+        self._equipment = replace(equipment, turn=self._turn)
         self._box = box
         self._trigger = trigger
         self._record_writer = record_writer
@@ -117,10 +117,11 @@ class Cycle:
         devices = self._equipment.devices
         with suppress(BenchFault), self._health.using(BenchPart.FIXTURE):
             devices.fixture.ready()
-        if loaded:
-            kept_hz = devices.turns.rate_hz if self._workspace.nest else 0
-            with suppress(BenchFault):
-                self._ready_if_free(kept_hz or loaded.plan.rate_hz)
+        # A card that is sounding for another nest works, and must not be touched.
+        with suppress(BenchFault), devices.turns.if_free() as free:
+            if loaded and free:
+                kept_hz = devices.turns.rate_hz if self._workspace.nest else 0
+                self._ready_card(kept_hz or loaded.plan.rate_hz)
 
     def explain_signal(self, record: Record) -> None:
         """Says why the fixture was not told of this pass, if it was not."""
@@ -130,12 +131,6 @@ class Cycle:
     def _withholds(self, record: Record) -> bool:
         return record.verdict == Verdict.PASS and self._workspace.bench.withholds_pass
 
-    def _ready_if_free(self, rate_hz: int) -> None:
-        """A card that is sounding for another nest works, and must not be touched."""
-        with self._equipment.devices.turns.if_free() as free:
-            if free:
-                self._ready_card(rate_hz)
-
     def _ready_card(self, rate_hz: int) -> None:
         devices = self._equipment.devices
         with self._health.using(BenchPart.SOUND_CARD):
@@ -144,6 +139,7 @@ class Cycle:
 
     @contextmanager
     def _turn(self, rate_hz: int) -> Iterator[None]:
+        """Every sound is played in a turn. A station's only box never has to wait for one."""
         with self._equipment.devices.turns.turn(self._box.wait_for_turn):
             self._box.had_turn()
             self._ready_card(rate_hz)
@@ -155,7 +151,6 @@ class Cycle:
             devices.fixture.ready()
         if fault := self.signal("busy"):
             raise fault
-        self._ready_if_free(plan.rate_hz)
         if devices.simulator:
             devices.simulator.load(unit.label.serial, plan.recipe.name, inputs=plan.setup.inputs)
         inspection = attempt.run()

@@ -210,7 +210,7 @@ class Attempt:
             self._start_encoding()
             self._inspection = inspection = self.inspect(self._limits)
             wanted_s = _wanted_latency_s(inspection, waited_s)
-        if overheard := getattr(equipment.devices.sound_card, "overheard", None):
+        if overheard := equipment.devices.overheard:
             heard = dict(zip(self._plan.setup.inputs, self._recordings[-1], strict=True))
             own = (heard[mic] for mic in passage.microphones)
             check_not_crossed(passage.played, passage.finder, own, overheard)

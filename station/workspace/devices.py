@@ -11,6 +11,7 @@ from station.hardware.interfaces import Fixture, SoundCard
 from station.hardware.shared_card import CardShare, Turns, joint_settings
 from station.hardware.shared_port import boards_of
 from station.hardware.sound_card import PortAudioCard, open_sound_card
+from station.record import Floats
 from station.simulator.devices import SimulatedFixture
 from station.simulator.line import SimulatedLine
 from station.workspace.folder import Workspace
@@ -25,7 +26,12 @@ class Devices:
     simulator: SimulatedLine | None
     """Where the sound card is simulated, what brings units to it."""
     turns: Turns = field(default_factory=Turns)
-    """Those on the sound card, which all of a station's nests take."""
+    """Whose turn it is on the sound card. All of a station's nests have the same."""
+
+    @property
+    def overheard(self) -> Mapping[str, Floats]:
+        """What the other nests' microphones recorded during this one's last capture."""
+        return self.sound_card.overheard if isinstance(self.sound_card, CardShare) else {}
 
     def close(self) -> None:
         self.fixture.close()

@@ -288,3 +288,15 @@ def test_the_log_rotates(start, tmp_path):
     sizes = [path.stat().st_size for path in (tmp_path / "data/log").iterdir()]
     assert len(sizes) == 6
     assert max(sizes) <= 2_000_000
+
+
+def test_a_sound_card_that_is_gone_plays_nothing_and_the_unit_is_let_go(start, monkeypatch):
+    def gone(_rate_hz):
+        raise BenchFault("The sound card is not there")
+
+    bench = start()
+    bench.wait(Ready)
+    card = bench.line.devices.sound_card
+    monkeypatch.setattr(card, "ready", gone)
+    assert "is not there" in bench.test(GOOD).reasons[0]
+    assert (card.played.size, bench.fixture.outputs) == (0, {"invalid"})
