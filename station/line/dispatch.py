@@ -79,7 +79,10 @@ class Dispatch:
 
     def nest_on(self, scan: str) -> str | None:
         """The name on a nest's card, whatever Caps Lock has made of it. None for any other scan."""
-        text, prefix = without_aim_prefix(scan.strip()).casefold(), self.bench.nest_prefix.casefold()
+        text, prefix = (
+            without_aim_prefix(scan.strip()).casefold(),
+            self.bench.nest_prefix.casefold(),
+        )
         if not (self.bench.nests and text.startswith(prefix)):
             return None
         name = text.removeprefix(prefix)

@@ -57,7 +57,7 @@ class RecordWriter:
         self._signalled: list[str] = []
         self._lock = threading.RLock()
 
-    def next_attempt(self, serial: str, recipe: str, simulated: bool) -> int:
+    def next_attempt(self, serial: str, recipe: str, simulated: bool | None = None) -> int:
         """Simulated tests of a serial are numbered apart from real ones."""
         with self._lock:
             saved = self._archive.attempts(serial, recipe, simulated)

@@ -19,7 +19,7 @@ class NestStates:
 
     def __init__(self, boxes: Mapping[str, Workspace]) -> None:
         self.of = {
-            name: ScreenState(name, needs_card=bool(name) and not box.bench.scanner.port)
+            name: ScreenState(nest=name, needs_card=bool(name) and not box.bench.scanner.port)
             for name, box in boxes.items()
         }
         self.several = len(self.of) > 1

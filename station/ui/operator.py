@@ -79,18 +79,19 @@ class OperatorScreen(Screen[None]):
         state, say, wide = self._nests.latest, self._say, self.size.width >= WIDE
         for banner in self.banners.values():
             banner.update()
+        first, *others = self._nests
         messages = panels.all_messages(list(self._nests), say)
         self._panels["messages"].display = bool(messages)
         station = [plain(self._station, DIM)] if wide else []
         simulated = [plain(say("simulated"), f"bold {AMBER}")] if self._simulated else []
         contents: dict[str, RenderableType] = {
-            "assignment": panels.assignment(list(self._nests), say, wide),
+            "assignment": panels.assignment(first, say, wide, *others),
             "station": one_line(*station, *simulated, separator="  "),
             "messages": Text("\n").join(messages),
             "findings": self._findings(),
             "shift": panels.shift_figures(state, say),
             "recent": panels.recent_units(state, say, wide),
-            "health": panels.health_line(list(self._nests), say),
+            "health": panels.health_line(first, say, *others),
             "keys": panels.key_line(self._keys, self.size.width - 2),
         }
         for name, content in contents.items():

@@ -8,6 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from station.line.events import Refusal
+from station.line.shift import COMMONEST
 from station.report.scales import MISSING
 from station.ui.catalogue import Catalogue
 from station.ui.state import ScreenState
@@ -24,13 +25,11 @@ ALWAYS_SHOWN = (
 )
 BY_GRAVITY = (Condition.OK, Condition.ABSENT, Condition.WARNING, Condition.FAULT)
 ALARM = f"bold {BACKGROUND} on {AMBER}"
-COMMONEST = 3
-"""Causes of failure that the smallest screen has room for."""
 
 
-def assignment(states: Sequence[ScreenState], say: Catalogue, wide: bool) -> Text:
-    """The line with the recipe, the operator and the lot. Where nests differ, it has each one's."""
-    assigned = [state.assigned for state in states]
+def assignment(state: ScreenState, say: Catalogue, wide: bool, *others: ScreenState) -> Text:
+    """The line with the recipe, the operator and the lot. Where other nests differ, theirs too."""
+    assigned = [each.assigned for each in (state, *others)]
     facts = {
         "recipe": [a.recipe + (f" r{a.revision}" if wide and a.revision else "") for a in assigned],
         "operator": [each.operator for each in assigned],
@@ -83,12 +82,12 @@ def messages(state: ScreenState, say: Catalogue) -> list[Text]:
     return lines
 
 
-def health_line(states: Sequence[ScreenState], say: Catalogue) -> Text:
-    """The line with a mark for the condition of each part of the bench, at its worst."""
+def health_line(state: ScreenState, say: Catalogue, *others: ScreenState) -> Text:
+    """The line with a mark for the condition of each part of the bench, in the worst nest."""
     parts = []
-    hooks = states[0].health.get(BenchPart.HOOKS)
+    hooks = state.health.get(BenchPart.HOOKS)
     for part in (*ALWAYS_SHOWN, *([hooks.part] if hooks else [])):
-        known = [state.health[part].condition for state in states if part in state.health]
+        known = [each.health[part].condition for each in (state, *others) if part in each.health]
         condition = max(known, key=BY_GRAVITY.index, default=Condition.ABSENT)
         symbol, colour = MARKS[condition]
         style = DIM if condition in (Condition.OK, Condition.ABSENT) else f"bold {colour}"

@@ -43,12 +43,6 @@ JUST_BEFORE_A_TEST = (events.Topic.RELOADED, events.Topic.UNAPPROVED)
 class ScreenState:
     """All that the operator screen shows of one test box, kept up to date by `take`."""
 
-    nest: str = ""
-    needs_card: bool = False
-    """It is a nest with no scanner of its own."""
-    chosen: bool = False
-    """The next label or key is this nest's."""
-    awaits_turn: bool = False
     assigned: events.Assigned = field(default_factory=lambda: events.Assigned("", "", "", ""))
     ready: events.Ready = field(default_factory=events.Ready)
     shift: events.Shift = field(default_factory=events.Shift)
@@ -69,6 +63,12 @@ class ScreenState:
     recent: deque[Summary] = field(default_factory=lambda: deque(maxlen=RECENT_UNITS))
     typed: str = ""
     focused: bool = True
+    nest: str = ""
+    needs_card: bool = False
+    """It is a nest with no scanner of its own."""
+    chosen: bool = False
+    """The next label or key is this nest's."""
+    awaits_turn: bool = False
     _notice_unread: bool = False
 
     @property

@@ -76,7 +76,7 @@ def test_an_mes_that_refuses_approves_stalls_dies_and_returns_gets_every_record(
         health = line.wait(Health, hooks_with(3, Condition.FAULT))
         assert health.text.startswith("mes: 3 waiting.")
         state = ScreenState(health={health.part: health})
-        assert health_line([state], Catalogue("en")).plain.endswith("MES (3 waiting)")
+        assert health_line(state, Catalogue("en")).plain.endswith("MES (3 waiting)")
         for child in psutil.Process().children():
             if any("background.jobs" in word for word in child.cmdline()):
                 child.kill()

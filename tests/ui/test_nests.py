@@ -1,7 +1,11 @@
 import pytest
 
+from station.line.events import Assigned
 from station.line.line import Line
 from station.ui.catalogue import Catalogue
+from station.ui.panels import assignment, health_line
+from station.ui.state import ScreenState
+from station.workspace.condition import BenchPart, Condition, Health
 from tests.line_rig import QUESTION
 from tests.nest_rig import NESTS
 from tests.ui.driving import SWEEP, at_the_screen, in_event_loop, make_workspace
@@ -67,3 +71,12 @@ async def test_of_two_open_questions_a_key_answers_only_the_chosen_one(tmp_path)
         await operator.until(lambda: phases(operator) == ["prompt", "fail"])
         await operator.press("left", "f5")
         await operator.until(lambda: phases(operator) == ["invalid", "fail"])
+
+
+def test_the_panels_show_every_nest_and_take_one_state_as_released():
+    say, fault = Catalogue("en"), Health(BenchPart.FIXTURE, Condition.FAULT)
+    one, other = (ScreenState(Assigned(name, "1", "Ann", "L7")) for name in ("quick", "slow"))
+    other.take(fault)
+    assert assignment(one, say, False).plain == "Recipe quick   Operator Ann   Lot L7"
+    assert assignment(one, say, False, other).plain == "Recipe quick | slow   Operator Ann   Lot L7"
+    assert ["×" in health_line(one, say, *more).plain for more in ([], [other])] == [False, True]
