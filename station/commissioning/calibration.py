@@ -9,13 +9,9 @@ from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from scipy import signal
-
-from station.commissioning.calibration_tone import tone_amplitude
 from station.commissioning.in_use import microphones_in_use, outputs_in_use
 from station.commissioning.microphone_file import read_microphone_file
-from station.commissioning.two_levels import BAND_HZ, MEND, on_outputs, play_two_levels
+from station.commissioning.tone_player import TONE_HZ, TONE_S, TonePlayer
 from station.dsp.levels import REFERENCE_PA
 from station.errors import StationError
 from station.hardware.calibration import (
@@ -25,18 +21,12 @@ from station.hardware.calibration import (
     MicrophoneCalibration,
     save_calibration,
 )
-from station.hardware.interfaces import MAX_LATENCY_S
-from station.record import Floats
 from station.steps.routing import COIL, WIRES, microphones_among, wire_name
 from station.workspace.devices import Devices, open_devices
 from station.workspace.folder import Workspace
 
-TONE_HZ = 315.0
-"""Low enough for any multimeter, and no harmonic of the mains."""
 METER_TONE_S = 10.0
 NOTABLE_CHANGE_DB = 0.5
-_TONE_S = 2.4
-_FADE_S = 0.05
 
 
 @contextmanager
@@ -49,7 +39,7 @@ def calibrating(
 
 
 class CalibrationRun:
-    """A method that saves a part returns a sentence about what it found."""
+    """One sitting of `station calibrate`. A method that saves a part says what it found."""
 
     def __init__(
         self,
@@ -96,8 +86,12 @@ class CalibrationRun:
         return self.calibration.of(self._mic, self._output)
 
     @property
-    def _safe_v(self) -> float | None:
-        return self._workspace.setup().safe_v(self._output)
+    def _player(self) -> TonePlayer:
+        output = self._output
+        known_v, safe_v = self._own.scales().output_v, self._workspace.setup().safe_v(output)
+        return TonePlayer(
+            self._card, self.roles, self._rate_hz, self._peak, output, known_v, safe_v
+        )
 
     def check_levels(self, *, on_resistor: bool = False) -> None:
         """Play two levels, and refuse a bench with an input that does not follow them.
@@ -105,23 +99,7 @@ class CalibrationRun:
         An input is checked only if it hears them: the microphone needs a unit on the bench, and
         no calibrator over it.
         """
-        peak, known_v = self._peak, self._own.scales().output_v
-        if (safe_v := self._safe_v) and known_v:
-            peak = min(peak, math.sqrt(2) * safe_v / known_v)
-        elif safe_v and not on_resistor:
-            # The safe voltage cannot be held on an unknown amplifier.
-            return
-        self._card.ready(self._rate_hz)
-        found = play_two_levels(self._card, self._rate_hz, peak, BAND_HZ, [self._output])
-        for role, each in zip(self.roles, found, strict=True):
-            if each and each.certain and role != "ambient":
-                if each.fails and each.clipped:
-                    raise StationError(
-                        f"The sound on the {role} input is clipped", "Lower its gain"
-                    )
-                if each.fails:
-                    raise StationError(f"The {role} input {each.what}", MEND)
-                self.following.add(role)
+        self.following |= self._player.following_inputs(on_resistor)
 
     def _check_wires(self) -> None:
         if set(self.roles) & {*self._wires(*WIRES)} - self.following:
@@ -133,22 +111,15 @@ class CalibrationRun:
         self._check_can_measure("microphone", self._mic)
         if self._simulator:
             self._simulator.fit_calibrator(calibrator_db, calibrator_hz, self._mic)
-        heard = tone_amplitude(
-            self._record(np.zeros(round(_TONE_S * self._rate_hz)))[self._mic],
-            self._rate_hz,
-            calibrator_hz,
-            role=self._mic,
-            max_thd=0.04,
-            mend="Check that the calibrator is on, set to that frequency and seated firmly",
-        )
-        full_scale_pa = _kept(math.sqrt(2) * REFERENCE_PA * 10 ** (calibrator_db / 20) / heard)
+        heard = self._player.calibrator(self._mic, calibrator_hz)
+        full_scale_pa = _rounded(math.sqrt(2) * REFERENCE_PA * 10 ** (calibrator_db / 20) / heard)
         earlier = self._own.scales().mic_pa
         self._save(
             microphone=MicrophoneCalibration(
                 full_scale_pa=full_scale_pa,
                 calibrator_db=calibrator_db,
                 calibrator_hz=calibrator_hz,
-                **self._stamp(),
+                **self._validity(),
             )
         )
         full_scale_db = calibrator_db - 20 * math.log10(heard)
@@ -167,11 +138,7 @@ class CalibrationRun:
         """Play the tone, and check it if an input hears it. Gives a simulated meter's reading."""
         if self._simulator:
             self._simulator.connect_resistor(8.0, self._output)
-        recorded = self._record(self._tone(TONE_HZ, duration_s))
-        if role := next(
-            (each for each in self._wires("voltage", "reference") if each in recorded), None
-        ):
-            self._electrical(recorded, role, TONE_HZ)
+        self._player.for_voltmeter(duration_s)
         return self._simulator.read_voltmeter() if self._simulator else None
 
     def amplifier(self, voltmeter_v: float, *, played: bool) -> str:
@@ -179,13 +146,13 @@ class CalibrationRun:
         _check_range(voltmeter_v, 0.005, 150, "The voltmeter's reading", "V")
         self._check_can_measure("amplifier")
         if not played:
-            self.play_for_voltmeter(_TONE_S)
+            self.play_for_voltmeter(TONE_S)
         self._check_wires()
-        full_scale_v = _kept(math.sqrt(2) * voltmeter_v / self._peak)
+        full_scale_v = _rounded(math.sqrt(2) * voltmeter_v / self._peak)
         earlier = self._own.scales().output_v
         self._save(
             amplifier=AmplifierCalibration(
-                full_scale_v=full_scale_v, voltmeter_v=voltmeter_v, **self._stamp()
+                full_scale_v=full_scale_v, voltmeter_v=voltmeter_v, **self._validity()
             )
         )
         found = f"Amplifier: a full-scale sine is {full_scale_v / math.sqrt(2):.4g} V RMS."
@@ -202,10 +169,10 @@ class CalibrationRun:
             )
         if self._simulator:
             self._simulator.connect_resistor(resistor_ohm, self._output)
-        voltage, current = self._across_resistor(TONE_HZ)
+        voltage, current = self._player.across_resistor(TONE_HZ)
         self._check_wires()
         # A loudspeaker left connected can pass for a resistor at one frequency, but not at two.
-        high_voltage, high_current = self._across_resistor(10 * TONE_HZ)
+        high_voltage, high_current = self._player.across_resistor(10 * TONE_HZ)
         slope = high_voltage / high_current / (voltage / current) - 1
         if abs(slope) > 0.02:
             raise StationError(
@@ -215,50 +182,16 @@ class CalibrationRun:
             )
         peak_v = self._peak * amplifier.full_scale_v
         part = ImpedanceCalibration(
-            full_scale_v=_kept(peak_v / voltage),
-            full_scale_a=_kept(peak_v / resistor_ohm / current),
+            full_scale_v=_rounded(peak_v / voltage),
+            full_scale_a=_rounded(peak_v / resistor_ohm / current),
             resistor_ohm=resistor_ohm,
-            **self._stamp(),
+            **self._validity(),
         )
         earlier = self._own.impedance
         self._save(impedance=part)
         found = f"Impedance: full scale is {part.full_scale_v:.4g} V and {part.full_scale_a:.4g} A."
         earlier_ohm = earlier.full_scale_v / earlier.full_scale_a if earlier else None
         return found + _change(part.full_scale_v / part.full_scale_a, earlier_ohm)
-
-    def _across_resistor(self, hz: float) -> tuple[float, float]:
-        recorded = self._record(self._tone(hz, _TONE_S))
-        voltage, current = (self._electrical(recorded, role, hz) for role in self._wires(*COIL))
-        one, other = (recorded[each] for each in self._wires(*COIL))
-        if hz == TONE_HZ and np.corrcoef(one, other)[0, 1] < 0:
-            raise StationError(
-                "The current runs against the voltage", "Swap the two leads of the current input"
-            )
-        return voltage, current
-
-    def _electrical(self, recorded: dict[str, Floats], role: str, hz: float) -> float:
-        mend = "Check that the amplifier is on, and the resistor and that input's leads connected"
-        return tone_amplitude(recorded[role], self._rate_hz, hz, role=role, max_thd=0.01, mend=mend)
-
-    def _tone(self, hz: float, duration_s: float) -> Floats:
-        known_v, safe_v = self._own.scales().output_v, self._safe_v
-        if known_v and safe_v and (tone_v := self._peak * known_v / math.sqrt(2)) > safe_v:
-            raise StationError(
-                f"The tone would be {tone_v:.3g} V, over the bench's safe maximum of {safe_v:g} V",
-                f"Give --level-dbfs {math.floor(20 * math.log10(self._peak * safe_v / tone_v))}",
-            )
-        frames = np.arange(round(duration_s * self._rate_hz))
-        fades = signal.windows.tukey(len(frames), 2 * _FADE_S / duration_s)
-        return np.asarray(self._peak * fades * np.sin(2 * np.pi * hz / self._rate_hz * frames))
-
-    def _record(self, played: Floats) -> dict[str, Floats]:
-        """The stretch of each input in which the tone is at full level, whatever the latency."""
-        self._card.ready(self._rate_hz)
-        self._card.play(on_outputs(played, [self._output]))
-        capture = self._card.capture(len(played), lambda _: None).astype(float)
-        first = round((MAX_LATENCY_S + 4 * _FADE_S) * self._rate_hz)
-        steady = capture[:, first : -round(_FADE_S * self._rate_hz)]
-        return dict(zip(self.roles, steady, strict=True))
 
     def _check_has(self, name: str, *roles: str) -> None:
         for role in roles:
@@ -278,7 +211,7 @@ class CalibrationRun:
                 "Name the sound card in station.yaml again, or practise in another workspace",
             )
 
-    def _stamp(self) -> dict[str, Any]:
+    def _validity(self) -> dict[str, Any]:
         today = date.today()
         expires = today + timedelta(days=self._valid_days)
         return {"date": today, "expires": expires, "simulated": self._simulator is not None}
@@ -296,7 +229,7 @@ def _check_range(value: float, low: float, high: float, what: str, unit: str) ->
         )
 
 
-def _kept(scale: float) -> float:
+def _rounded(scale: float) -> float:
     return float(f"{scale:.6g}")
 
 

@@ -61,19 +61,14 @@ MEND = (
 )
 
 
-def on_outputs(samples: Floats, outputs: int | Sequence[int]) -> Floats:
-    """One sound as outputs × frames: on the first so many outputs, or on those that are listed."""
-    listed = range(1, outputs + 1) if isinstance(outputs, int) else outputs
-    driven = [[number in listed] for number in range(1, max(listed) + 1)]
+def on_outputs(samples: Floats, outputs: Sequence[int]) -> Floats:
+    """One sound as outputs × frames, with silence on the outputs that are not listed."""
+    driven = [[number in outputs] for number in range(1, max(outputs) + 1)]
     return np.asarray(driven * samples, np.float32)
 
 
 def play_two_levels(
-    card: SoundCard,
-    rate_hz: int,
-    peak: float,
-    band_hz: tuple[float, float],
-    outputs: int | Sequence[int] = 1,
+    card: SoundCard, rate_hz: int, peak: float, band_hz: tuple[float, float], outputs: Sequence[int]
 ) -> list[Following | None]:
     """Plays a little over a second, quiet first. None is an input that did not hear it."""
     band_hz = (band_hz[0], min(band_hz[1], 0.4 * rate_hz))
