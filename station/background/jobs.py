@@ -59,7 +59,7 @@ class BackgroundJobs:
     """Writes PDFs and files for the MES, calls hooks, syncs and prunes, as the archive lists."""
 
     def __init__(self, orders: JobSettings, emit: JobListener) -> None:
-        self._orders = orders
+        self._settings = orders
         self._emit = emit
         self._swept: set[Path] = set()
         self._prune_at = 0.0
@@ -71,8 +71,9 @@ class BackgroundJobs:
         ]
         self.jobs: dict[str, Callable[[], object]] = {}
         self._shows: dict[str, Callable[[str], None]] = {}
-        for part, job, _ in (each for each in jobs if each[2]):
-            self.jobs[part], self._shows[part] = job, partial(self._show, part)
+        for part, job, wanted in jobs:
+            if wanted:
+                self.jobs[part], self._shows[part] = job, partial(self._show, part)
         self._hooks = AfterHooks(orders.hooks, orders.data.parent, emit)
         for name in orders.hooks:
             self.jobs[hook_job(name)] = partial(self._deliver, name)
@@ -94,13 +95,13 @@ class BackgroundJobs:
 
     @property
     def _archive(self) -> Archive:
-        self._opened = self._opened or Archive(self._orders.data)
+        self._opened = self._opened or Archive(self._settings.data)
         return self._opened
 
     def _write_reports(self) -> None:
         template, stuck = None, None
         for record in self._archive.pending("report"):
-            template = template or load_template(self._orders.reports)
+            template = template or load_template(self._settings.reports)
             if not template.is_filed(record):
                 self._archive.done("report", record.id)
                 continue
@@ -110,7 +111,7 @@ class BackgroundJobs:
                 # One record that cannot be drawn must not hold up those after it.
                 stuck = StationError(f"The PDF of {record.serial} failed: {_text(error)}")
                 continue
-            path = report_path(self._orders.reports, record)
+            path = report_path(self._settings.reports, record)
             with disk_faults(f"write the PDF of {record.serial}", path.parent):
                 self._sweep(path.parent)
                 write_atomic(path, pdf)
@@ -120,7 +121,7 @@ class BackgroundJobs:
             raise stuck
 
     def _export(self) -> None:
-        if folder := self._orders.mes_folder:
+        if folder := self._settings.mes_folder:
             for record in self._archive.pending("export"):
                 drop_json(record, folder)
                 self._archive.done("export", record.id)
@@ -131,12 +132,12 @@ class BackgroundJobs:
         self._hooks.deliver(hook, self._archive)
 
     def _sync(self) -> None:
-        if self._orders.central:
-            sync(self._archive, self._orders.central)
+        if self._settings.central:
+            sync(self._archive, self._settings.central)
 
     def _prune(self) -> None:
         if time.time() >= self._prune_at:
-            prune(self._archive, self._orders.retention)
+            prune(self._archive, self._settings.retention)
             self._prune_at = time.time() + PRUNE_EVERY_S
 
     def _sweep(self, folder: Path, older_than_s: float = 0.0) -> None:
@@ -173,7 +174,7 @@ class _Worker(threading.Thread):
 
 
 def serve() -> None:
-    """The child process: orders and single bytes come in, events go out."""
+    """The child process: its JobSettings and then WAKE or FINISH come in, events go out."""
     orders, lock, finishing = pickle.load(sys.stdin.buffer), threading.Lock(), threading.Event()
     # A library that prints must not spoil the stream of events.
     events, sys.stdout = sys.stdout.buffer, sys.stderr

@@ -24,7 +24,7 @@ class BackgroundProcess:
     """Keeps the child that does the background jobs alive for as long as the station is."""
 
     def __init__(self, orders: JobSettings, emit: JobListener) -> None:
-        self._orders = orders
+        self._settings = orders
         self._emit = emit
         self._child: subprocess.Popen[bytes] | None = None
         self._lock = threading.Lock()
@@ -70,7 +70,7 @@ class BackgroundProcess:
             try:
                 with self._lock:
                     finish = FINISH if self._finishing.is_set() else b""
-                    os.write(child.stdin.fileno(), pickle.dumps(self._orders) + finish)
+                    os.write(child.stdin.fileno(), pickle.dumps(self._settings) + finish)
                     self._child = child
                 with suppress(EOFError, pickle.UnpicklingError):
                     while True:

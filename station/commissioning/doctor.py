@@ -77,15 +77,13 @@ class _Doctor:
         recipes = RecipeCache(workspace)
         named = set(filter(None, [bench.recipe, *bench.products.values(), *bench.rules.references]))
         for name in sorted({*named, *workspace.recipe_names()}):
-            part = f"recipe {name}"
+            part, needed = f"recipe {name}", name in named or not named
             try:
                 loaded = recipes.get(workspace.recipe_path(name))
             except StationError as error:
-                yield BenchFinding(
-                    part, FAULT if name in named or not named else WARNING, str(error)
-                )
+                yield BenchFinding(part, FAULT if needed else WARNING, str(error))
                 continue
-            if name in named or not named:
+            if needed:
                 self._plans.append(loaded.plan)
             if loaded.limits:
                 health = limits_health(loaded.limits)

@@ -124,7 +124,7 @@ def _check_on_bench(document: Document, workspace: Workspace | None) -> Checked:
         recipe, whole = load_recipe(document.path), True
     except StationError as error:
         errors.append(error)
-        recipe, whole = _sound_part(document), False
+        recipe, whole = _valid_steps(document), False
     bench = workspace.bench if workspace else None
     errors += action_errors(recipe, bench) + output_errors(recipe, bench)
     try:
@@ -158,7 +158,7 @@ def _recipes_naming(limits: Path) -> list[Document]:
     return recipes
 
 
-def _sound_part(document: Document) -> Recipe:
+def _valid_steps(document: Document) -> Recipe:
     """A faulty recipe's other steps, in their places, so that their problems are found too."""
     data: Any = document.data if isinstance(document.data, dict) else {}
     settings = {key: data[key] for key in ("sample_rate_hz",) if key in data}

@@ -54,7 +54,7 @@ class BoardFixture:
         self._unconnected = set(self._boards)
         self._connected = False
         self._abandoning = False
-        self._keeper: threading.Thread | None = None
+        self._pinger: threading.Thread | None = None
         self._closing = threading.Event()
         self._busy = False
         self._lost_in_test: BenchFault | None = None
@@ -126,7 +126,7 @@ class BoardFixture:
                     self._make_safe()
             else:
                 self._abandon()
-            self._connected, self._unconnected, self._keeper = False, set(self._boards), None
+            self._connected, self._unconnected, self._pinger = False, set(self._boards), None
             for board in self._boards:
                 with contextlib.suppress(Exception):
                     board.close()
@@ -149,12 +149,12 @@ class BoardFixture:
             raise faults[0]
         self._make_safe()
         self._connected = True
-        if self._boards and self._keeper is None:
+        if self._boards and self._pinger is None:
             self._closing = threading.Event()
-            self._keeper = threading.Thread(
+            self._pinger = threading.Thread(
                 target=self._keep_alive, args=[self._closing], daemon=True
             )
-            self._keeper.start()
+            self._pinger.start()
 
     def _keep_alive(self, closing: threading.Event) -> None:
         while not closing.wait(KEEP_ALIVE_S):

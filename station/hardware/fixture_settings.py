@@ -21,6 +21,7 @@ from station.hardware.boards.relays import BytesSettings, LcusSettings
 
 VERDICT_ACTIONS = ("pass", "fail", "invalid")
 HANDSHAKE_ACTIONS = ("safe", "busy", "idle", *VERDICT_ACTIONS)
+HANDSHAKE_OUTPUTS = ("busy", *VERDICT_ACTIONS)
 
 AnyBoard = Annotated[
     LineSettings
@@ -133,7 +134,7 @@ class FixtureSettings(Settings):
     @model_validator(mode="after")
     def _check_grades(self) -> Self:
         for grade, name in self.grades.items():
-            if name not in self.output_names or name in (*VERDICT_ACTIONS, "busy"):
+            if name not in self.output_names or name in HANDSHAKE_OUTPUTS:
                 raise SettingError(
                     f"The grade {grade} names '{name}', which is no output that is free for it",
                     "Give it an output of its own on a board",

@@ -1,1 +1,1 @@
-"""The workspace, and a unit's cycle."""
+"""The running line: the controller, a unit's cycle and takes, rules and triggers."""

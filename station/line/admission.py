@@ -12,7 +12,7 @@ from station.archive.store import Archive
 from station.errors import StationError
 from station.hardware.scanner import Label
 from station.line.approval import Approval, ask_mes
-from station.line.assignment import Assignment, optional_text, refusing
+from station.line.assignment import NO_RECIPE, Assignment, optional_text, refusing
 from station.line.cycle import AdmittedUnit
 from station.line.events import Listener, Notice, Refusal, Refused, RefusedError, Topic
 from station.line.memory import Memory
@@ -138,7 +138,7 @@ class Admission:
     def hold(self) -> Refused | None:
         """Why a production unit would be refused now."""
         if self._assignment.loaded is None:
-            return Refused(Refusal.NO_RECIPE, "No recipe is chosen. Choose one.")
+            return Refused(Refusal.NO_RECIPE, NO_RECIPE)
         try:
             return self._rules.hold(self._assignment.loaded)
         except StationError as error:

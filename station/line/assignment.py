@@ -17,6 +17,8 @@ from station.line.shift import shift_start
 from station.workspace.folder import Workspace
 from station.workspace.recipe_cache import LoadedRecipe, RecipeCache
 
+NO_RECIPE = "No recipe is chosen. Choose one."
+
 
 @contextmanager
 def refusing(code: Refusal, serial: str = "") -> Iterator[None]:
@@ -68,6 +70,7 @@ class Assignment:
         self.loaded = self._recipes.get(recipe) if recipe else None
 
     def leave(self) -> None:
+        """At an orderly stop, after which nothing is taken up again."""
         with suppress(StationError):
             self._memory.remember(self._key, None)
 
@@ -96,7 +99,7 @@ class Assignment:
     def current(self) -> LoadedRecipe:
         """The recipe and limits as their files are now."""
         if self.loaded is None:
-            raise RefusedError(Refusal.NO_RECIPE, "No recipe is chosen. Choose one.")
+            raise RefusedError(Refusal.NO_RECIPE, NO_RECIPE)
         with refusing(Refusal.BAD_RECIPE):
             before, self.loaded = self.loaded, self._recipes.get(self.loaded.path)
         if self.loaded.hashes != before.hashes:
@@ -122,6 +125,7 @@ class Assignment:
                 self.show()
 
     def matched(self, label: Label) -> Label:
+        """The label as the recipe's `serial_pattern` reads it, if it is of that recipe."""
         loaded = self.current()
         with refusing(Refusal.WRONG_LABEL, label.serial):
             label = match_serial(label, loaded.plan.recipe.serial_pattern)

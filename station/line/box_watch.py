@@ -174,13 +174,9 @@ class BoxWatch:
         """Until the verdict, since the label of a unit that went in during a wait may come late."""
         if self._whereabouts.in_doubt(self._nest):
             what = "This serial was scanned for another nest during its test"
-        elif self.state.kept_waiting and not self._under_lid and self.another_scanned():
+        elif self.state.kept_waiting and self._trigger.kind != "lid" and self.another_scanned():
             what = "Another label was scanned, and the unit may have been swapped while it waited"
         else:
             return
         self.amend(label=None)
         raise BenchFault(what, "Scan the unit that is in this nest").coded(InvalidCode.SWAPPED)
-
-    @property
-    def _under_lid(self) -> bool:
-        return self._trigger.kind == "lid"

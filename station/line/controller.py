@@ -122,9 +122,9 @@ class Controller:
             self._common.shift.turn_over()
 
     def request(self, request: Request, came_at: float | None = None) -> None:
-        before = self.state
+        before, since = self.state, came_at or time.monotonic()
         if request.stray or request.attended:
-            self._heed(request, came_at or time.monotonic())
+            self._card_or_stray(request, since)
             return
         if not self._admission.offers_unit(request):
             self._assign(request, before.refusal)
@@ -134,7 +134,6 @@ class Controller:
         # An edge belongs to the unit that it came with: one that awaits its scan, or a retest's.
         label = before.label if request.retest else None
         edge = before.edge if label or before.stage is Stage.TRIGGERED else None
-        since = came_at or time.monotonic()
         fields = before.fields if label else request.fields
         self._box.go(
             Change.OFFER, label=label, edge=edge, request=request, fields=fields, since=since
@@ -168,13 +167,13 @@ class Controller:
             if self._start.automatic_serial or self._box.waited_s >= patience_s:
                 self._box.go(Change.OFFER, edge=self.state.edge)
             elif edge:
-                self._cycle.signal("idle")  # the last verdict is not this unit's
+                self._signal_idle()  # the last verdict is not this unit's
         if self.state.stage is Stage.ADMITTING:
             with self._refusing():
                 self._admit(Request(scan=""), at_once=True)
 
-    def _heed(self, request: Request, came_at: float) -> None:
-        """What the operator does among the nests. A verdict that is newer than a card stays."""
+    def _card_or_stray(self, request: Request, came_at: float) -> None:
+        """This nest's card, or a label that had no nest. A verdict newer than the card stays."""
         if request.stray:
             self._box.doubt("a label was scanned without its nest")
         elif self.state.stage is Stage.TESTED and came_at >= self.state.since:
@@ -224,7 +223,7 @@ class Controller:
         if edge or at_once or kind == "scan":
             self._test(unit)
         else:
-            self._cycle.signal("idle")
+            self._signal_idle()
             self._box.go(Change.WAIT, **self.state.unit)
 
     def _test(self, unit: AdmittedUnit) -> None:

@@ -32,7 +32,7 @@ class _Gathering:
 
 
 class Dispatch:
-    """Any thread may submit. All events of the nests must pass through `hear`."""
+    """Hands requests from any thread to the nests, whose events must all pass through `hear`."""
 
     def __init__(self, bench: BenchFile, emit: Listener) -> None:
         self.bench = bench
@@ -47,11 +47,7 @@ class Dispatch:
         elif named := self.bench.badge_or_lot(request.scan):
             # No longer a scan, so that it can wait behind a test: some nest is always in one.
             self._to_all(replace(request, scan=None, **named), request)
-        elif (
-            request.nest
-            and request.nest in self.queues
-            and self.nest_on(request.scan or "") is None
-        ):
+        elif request.nest in self.queues and self.nest_on(request.scan or "") is None:
             self.queues[request.nest].put(request)
         elif request.nest is None and not (request.may_test or request.override):
             self._to_all(request, request)
@@ -127,10 +123,7 @@ class NestChoice:
     def choose(self, name: str) -> None:
         with self._lock:
             self._chosen, self._chosen_at = name, time.monotonic()
-        if name in self._dispatch.queues:
-            self._dispatch.submit(Request(nest=name, attended=True))
-        else:
-            self._dispatch.submit(Request(nest=name))
+        self._dispatch.submit(Request(nest=name, attended=name in self._dispatch.queues))
 
     def take(self) -> str | None:
         """The chosen nest, for one label or one key."""

@@ -174,7 +174,7 @@ class Line:
         if self._background:
             self._background.wake()
 
-    def _from_behind(self, event: Event) -> None:
+    def _hear_background(self, event: Event) -> None:
         if isinstance(event, Health):
             self._health.post(event)
         else:
@@ -195,7 +195,7 @@ class Line:
             for nest in nests:
                 nest.controller.do(nest.controller.open)
             if self._in_background:
-                self._background = BackgroundProcess(self._orders(), self._from_behind)
+                self._background = BackgroundProcess(self._job_settings(), self._hear_background)
                 for nest in nests:
                     nest.controller.do(partial(self._common.shift.recall_drift, nest.name))
             self._open_scanners(closing)
@@ -229,7 +229,7 @@ class Line:
                 for nest in users:
                     nest.scanners.append(scanner)
 
-    def _orders(self) -> JobSettings:
+    def _job_settings(self) -> JobSettings:
         workspace, bench = self.workspace, self.workspace.bench
         mes_folder = workspace.folder / bench.mes_folder if bench.mes_folder else None
         return JobSettings(
@@ -245,7 +245,7 @@ class Line:
         if self._background:
             self._background.finish(hurry=self._stopping)
         elif not self._in_background:
-            jobs = BackgroundJobs(self._orders(), self._from_behind)
+            jobs = BackgroundJobs(self._job_settings(), self._hear_background)
             for part in jobs.jobs:
                 jobs.run(part)
 

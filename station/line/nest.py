@@ -22,7 +22,7 @@ CHECK_EVERY_S = 2.0
 
 
 class Nest:
-    """All that it says bears its name. A station without nests has one, whose name is empty."""
+    """A test box, whose events bear its name. A station without nests has one, with no name."""
 
     def __init__(
         self, workspace: Workspace, devices: Devices, common: Common, emit: Listener

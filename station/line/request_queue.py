@@ -80,13 +80,10 @@ class RequestQueue:
         A scan is of the unit that is on the bench now; kept for later it would name another.
         """
         with self._changed:
-            waiting, self._waiting = self._waiting, deque()
-            early = []
-            for each in waiting:
-                if each.request and each.request.may_test:
-                    early.append(each.request)
-                else:
-                    self._waiting.append(each)
+            early = [q.request for q in self._waiting if q.request and q.request.may_test]
+            self._waiting = deque(
+                q for q in self._waiting if not (q.request and q.request.may_test)
+            )
             self._turned_away = turned_away = list(early)
         try:
             for request in early:

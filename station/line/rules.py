@@ -85,12 +85,12 @@ class Rules:
             due = self._references.due(loaded, self._shift)
             waived += [(_DUE[role][0], reference) for role, reference in due.items()]
         keys = [self._key(code, loaded, whose) for code, whose in waived]
+        # The golden unit is what moves the limits, so it starts from those in the file.
+        limits = loaded.limits if role == "golden" else self._references.limits(loaded, self._shift)
         return AdmittedUnit(
             label=label,
             loaded=loaded,
-            limits=loaded.limits
-            if role == "golden"
-            else self._references.limits(loaded, self._shift),
+            limits=limits,
             role=role,
             attempt=self._record_writer.next_attempt(serial, recipe, self._simulated),
             operator=operator,

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 from station.errors import BenchFault, InvalidCode
 from station.hardware.interfaces import Fixture
 from station.workspace.start_settings import StartSettings
@@ -42,10 +44,8 @@ class Trigger:
     def rearm(self) -> None:
         """Called before a verdict's signal: what the input did until now starts nothing."""
         if self.kind != "scan":
-            try:
+            with suppress(BenchFault):
                 self.poll()
-            except BenchFault:
-                return
 
     def check_lid(self) -> None:
         if self.kind == "lid":

@@ -104,7 +104,7 @@ class StationApp(App[None]):
         elif isinstance(event, events.Started | events.Prompt):
             self._close_windows()
         elif isinstance(event, events.Judged) and event.record.verdict is Verdict.PASS:
-            self.set_timer(PASS_SHOWN_S, lambda: self._withdraw(event.record))
+            self.set_timer(PASS_SHOWN_S, lambda: self._hide_verdict(event.record))
         self._update()
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
@@ -125,7 +125,7 @@ class StationApp(App[None]):
         self.push_screen(HistoryScreen(self._line.workspace, self._say))
 
     def action_recipe(self) -> None:
-        names = list(self._line.workspace.recipe_names())
+        names = self._line.workspace.recipe_names()
         self._ask(
             RecipeDialog(names, self.state.assigned.recipe, self._say),
             lambda name: self._with_pin(lambda pin: self._line.select_recipe(name, pin)),
@@ -133,7 +133,7 @@ class StationApp(App[None]):
 
     def action_retest(self) -> None:
         """Among nests it always needs a choice: the wrong one would test another unit."""
-        self._for(self._line.choice.take() if self.nests.several else "", self._line.retest)
+        self._in_nest(self._line.choice.take() if self.nests.several else "", self._line.retest)
 
     def action_abort(self) -> None:
         """A stop asks no question: with no busy nest chosen, it stops them all."""
@@ -164,7 +164,7 @@ class StationApp(App[None]):
 
     def action_override(self) -> None:
         nest = self.nests.meant(self._line.choice.take(), lambda state: state.overridable)
-        self._for(nest, lambda nest: self._with_pin(lambda pin: self._line.override(pin, nest)))
+        self._in_nest(nest, lambda nest: self._with_pin(lambda pin: self._line.override(pin, nest)))
 
     def action_nest_left(self) -> None:
         self._line.choice.choose(self.nests.step(-1))
@@ -187,7 +187,7 @@ class StationApp(App[None]):
         feeding = self._demo and self._feeder.possible
         return self.nests.possible_actions() | (DEMO_ACTIONS if feeding else set())
 
-    def _for(self, nest: str | None, act: Callable[[str], None]) -> None:
+    def _in_nest(self, nest: str | None, act: Callable[[str], None]) -> None:
         if nest is None:
             self.nests.take(NEEDS_NEST)
         else:
@@ -231,9 +231,9 @@ class StationApp(App[None]):
     def _next_unit_comes(self) -> None:
         """Among nests, it is a card that says whose verdict is over."""
         if not self.nests.several:
-            self._withdraw(self.state.record)
+            self._hide_verdict(self.state.record)
 
-    def _withdraw(self, record: Record | None) -> None:
+    def _hide_verdict(self, record: Record | None) -> None:
         """Take this unit's verdict off its banner. Its findings stay, under its serial."""
         for state in self.nests:
             if record is state.record and state.verdict_shown:
@@ -244,7 +244,7 @@ class StationApp(App[None]):
         for state in self.nests:
             state.focused = focused
             if not focused and state.phase == "pass":
-                self._withdraw(state.record)
+                self._hide_verdict(state.record)
         self._update()
 
     def _answer(self, yes: bool) -> None:
@@ -252,7 +252,7 @@ class StationApp(App[None]):
             self.nests.of[nest].prompt = None
             self._line.answer(yes, nest)
 
-        self._for(self.nests.answered(self._line.choice.take()), answer)
+        self._in_nest(self.nests.answered(self._line.choice.take()), answer)
 
     def _with_pin(self, then: Callable[[str], None]) -> None:
         if self._line.needs_pin:

@@ -109,10 +109,7 @@ class Banner(Widget):
         whose = one_line(*heading, *remarks, separator="  ·  ")
         if state.nest and whose.cell_len > self.size.width:  # a serial must be read to its end
             whose = Text(" · ").join([*heading, *map(plain, remarks)])
-        return [
-            whose,
-            plain(advice, "bold" if state.prompt else ""),
-        ]
+        return [whose, plain(advice, "bold" if state.prompt else "")]
 
     def _remarks(self, attempt: int, role: str) -> list[str]:
         if role != "production":

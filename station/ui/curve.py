@@ -19,9 +19,9 @@ from station.quantities import quantity_of
 from station.record import Floats
 from station.report.charts import Chart
 from station.report.scales import Scale
-from station.ui.theme import BLUE, DIM, RED, RULE, one_line, plain
+from station.ui.theme import AMBER, BLUE, DIM, GREEN, RED, RULE, one_line, plain
 
-COLOURS = (BLUE, "#ffc23d", "#4cd787", "#d79bff", "#ffffff", "#ff9e64")
+COLOURS = (BLUE, AMBER, GREEN, "#d79bff", "#ffffff", "#ff9e64")
 MASK = "#b06068"
 FAILING = "on #571c22"
 MARGIN = 6

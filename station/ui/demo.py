@@ -23,7 +23,7 @@ DEMO_FAULTS = (
 
 
 class Feeder:
-    """Each unit goes to the chosen nest, or else to the next one that is free."""
+    """Feeds simulated units: each to the chosen nest, or else to the next one that is free."""
 
     def __init__(self, line: Line, states: NestStates) -> None:
         self._line, self._states, self._order = line, states, cycle(line.nests)

@@ -15,7 +15,7 @@ NEEDS_NEST = events.Refused(Refusal.NO_NEST, "")
 
 
 class NestStates:
-    """A station without nests has one state, whose nest is empty."""
+    """The screen's state of each nest. A station without nests has one, whose name is empty."""
 
     def __init__(self, boxes: Mapping[str, Workspace]) -> None:
         self.of = {

@@ -93,8 +93,6 @@ class ScreenState:
         return not self.started and any(each.overridable for each in rules if each)
 
     def take(self, event: events.Event) -> None:
-        if isinstance(event, events.AwaitingTurn | events.Progress | events.Judged):
-            self.awaits_turn = isinstance(event, events.AwaitingTurn)
         match event:
             case events.Assigned():
                 self.assigned, self.refused = event, None
@@ -108,14 +106,15 @@ class ScreenState:
                 self._notice_unread = False
                 self.refused = self.missed = self.complaint = None
             case events.AwaitingTurn():
-                self.prompt = None
+                self.awaits_turn, self.prompt = True, None
             case events.Progress():
-                self.progress, self.prompt = event, None
+                self.progress, self.awaits_turn, self.prompt = event, False, None
             case events.Prompt():
                 self.prompt = event
             case events.Judged():
                 self.record, self.saved, self.verdict_shown = event.record, event.saved, True
                 self.started = self.progress = self.prompt = None
+                self.awaits_turn = False
                 self.list_unit(event.record)
             case events.Refused():
                 self._take_refusal(event)

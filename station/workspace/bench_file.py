@@ -152,18 +152,12 @@ class BenchFile(Settings):
         return self
 
     def _check_box(self) -> None:
-        self._check_safe_voltages()
-        self._check_trigger()
-
-    def _check_safe_voltages(self) -> None:
         if isinstance(safe := self.max_output_v, tuple) and len(safe) != len(self.audio.outputs):
             raise SettingError(
                 f"max_output_v has {len(safe)} values, and audio.outputs {len(self.audio.outputs)}",
                 "Give one for each output, or one number for all",
                 key="max_output_v",
             )
-
-    def _check_trigger(self) -> None:
         name, fixture = self.start.input_name, self.fixture
         wired = not isinstance(fixture, FixtureSettings) or name in fixture.input_names
         if self.start.trigger != "scan" and not wired:

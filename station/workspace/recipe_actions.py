@@ -6,7 +6,7 @@ from station.errors import StationError
 from station.files.text import did_you_mean
 from station.hardware.fixture_settings import (
     HANDSHAKE_ACTIONS,
-    VERDICT_ACTIONS,
+    HANDSHAKE_OUTPUTS,
     FixtureSettings,
     Move,
 )
@@ -16,8 +16,6 @@ from station.steps.base import AcousticStep
 from station.steps.fixture import FixtureStep
 from station.workspace.bench_file import BenchFile
 from station.workspace.layout import BENCH_FILE
-
-HANDSHAKE_OUTPUTS = ("busy", *VERDICT_ACTIONS)
 
 
 def action_errors(recipe: Recipe, bench: BenchFile | None) -> list[StationError]:

@@ -64,11 +64,9 @@ class RecipeCache:
     """
 
     def __init__(self, workspace: Workspace, wait: Callable[[float], None] = time.sleep) -> None:
-        self._setup = workspace.setup
         # A calibration that does not load is to be found now, and not at the first unit.
-        self._setup()
-        self._workspace, self._bench = workspace, workspace.bench
-        self._wait = wait
+        workspace.setup()
+        self._workspace, self._wait = workspace, wait
         self._kept: dict[Path, LoadedRecipe] = {}
 
     def get(self, path: Path) -> LoadedRecipe:
@@ -94,11 +92,11 @@ class RecipeCache:
         return loaded
 
     def _load(self, path: Path) -> LoadedRecipe:
-        as_written = load_recipe(path)
+        as_written, bench = load_recipe(path), self._workspace.bench
         recipe = self._workspace.with_own_limits(as_written)
-        if errors := action_errors(recipe, self._bench) + output_errors(recipe, self._bench):
+        if errors := action_errors(recipe, bench) + output_errors(recipe, bench):
             raise ManyErrors(errors)
-        plan = compile_plan(recipe, self._setup(recipe))
+        plan = compile_plan(recipe, self._workspace.setup(recipe))
         files: dict[Path, bytes | None] = dict(_located(path, recipe.sources))
         limits = None
         if recipe.limits_path:

@@ -32,7 +32,7 @@ with driving(Workspace(pathlib.Path(sys.argv[1]))) as bench:
 
 
 def do_the_background_jobs(line):
-    jobs = BackgroundJobs(line._orders(), lambda event: None)
+    jobs = BackgroundJobs(line._job_settings(), lambda event: None)
     assert all(map(jobs.run, jobs.jobs))
 
 

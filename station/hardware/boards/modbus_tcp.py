@@ -33,7 +33,7 @@ class ModbusTcpSettings(CoilSettings):
 
 
 class ModbusTcpBoard(CoilBoard):
-    """Any fault ends the connection, so that a late reply is never taken for the next one."""
+    """Modbus TCP. Any fault ends the connection, so no late reply is taken for the next one."""
 
     settings: ModbusTcpSettings
 
