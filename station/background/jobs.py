@@ -13,7 +13,7 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 
 from station.archive.central import CentralSettings, sync
@@ -78,7 +78,6 @@ class BackgroundJobs:
         for name in orders.hooks:
             self.jobs[hook_job(name)] = partial(self._deliver, name)
             self._shows[hook_job(name)] = partial(self._hooks.show, name)
-        self._opened: Archive | None = None
 
     def run(self, part: str) -> bool:
         """Does all that waits for one job, and says whether that went well."""
@@ -93,10 +92,9 @@ class BackgroundJobs:
     def _show(self, part: BenchPart, fault: str) -> None:
         self._emit(Health(part, Condition.FAULT if fault else Condition.OK, fault))
 
-    @property
+    @cached_property
     def _archive(self) -> Archive:
-        self._opened = self._opened or Archive(self._settings.data)
-        return self._opened
+        return Archive(self._settings.data)
 
     def _write_reports(self) -> None:
         template, stuck = None, None

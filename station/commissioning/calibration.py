@@ -11,7 +11,7 @@ from typing import Any
 
 from station.commissioning.in_use import microphones_in_use, outputs_in_use
 from station.commissioning.microphone_file import read_microphone_file
-from station.commissioning.tone_player import TONE_HZ, TONE_S, TonePlayer
+from station.commissioning.tone_player import TONE_S, TonePlayer
 from station.dsp.levels import REFERENCE_PA
 from station.errors import StationError
 from station.hardware.calibration import (
@@ -25,6 +25,8 @@ from station.steps.routing import COIL, WIRES, microphones_among, wire_name
 from station.workspace.devices import Devices, open_devices
 from station.workspace.folder import Workspace
 
+TONE_HZ = 315.0
+"""Low enough for any multimeter, and no harmonic of the mains."""
 METER_TONE_S = 10.0
 NOTABLE_CHANGE_DB = 0.5
 
@@ -87,11 +89,9 @@ class CalibrationRun:
 
     @property
     def _player(self) -> TonePlayer:
-        output = self._output
+        card, output = self._card, self._output
         known_v, safe_v = self._own.scales().output_v, self._workspace.setup().safe_v(output)
-        return TonePlayer(
-            self._card, self.roles, self._rate_hz, self._peak, output, known_v, safe_v
-        )
+        return TonePlayer(card, self.roles, self._rate_hz, self._peak, output, known_v, safe_v)
 
     def check_levels(self, *, on_resistor: bool = False) -> None:
         """Play two levels, and refuse a bench with an input that does not follow them.
@@ -138,7 +138,7 @@ class CalibrationRun:
         """Play the tone, and check it if an input hears it. Gives a simulated meter's reading."""
         if self._simulator:
             self._simulator.connect_resistor(8.0, self._output)
-        self._player.for_voltmeter(duration_s)
+        self._player.for_voltmeter(TONE_HZ, duration_s)
         return self._simulator.read_voltmeter() if self._simulator else None
 
     def amplifier(self, voltmeter_v: float, *, played: bool) -> str:
@@ -169,7 +169,7 @@ class CalibrationRun:
             )
         if self._simulator:
             self._simulator.connect_resistor(resistor_ohm, self._output)
-        voltage, current = self._player.across_resistor(TONE_HZ)
+        voltage, current = self._player.across_resistor(TONE_HZ, check_leads=True)
         self._check_wires()
         # A loudspeaker left connected can pass for a resistor at one frequency, but not at two.
         high_voltage, high_current = self._player.across_resistor(10 * TONE_HZ)

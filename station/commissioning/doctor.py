@@ -59,10 +59,8 @@ def _guarded(part: str, findings: Iterable[BenchFinding]) -> Iterator[BenchFindi
 class _Doctor:
     def __init__(self, workspace: Workspace, devices: Devices, scanner: ScannerSettings) -> None:
         self._devices = devices
-        self._scanner_settings = (
-            workspace.bench.scanner if workspace.bench.scanner.port else scanner
-        )
         self._workspace, self._bench = workspace, workspace.bench
+        self._scanner_settings = self._bench.scanner if self._bench.scanner.port else scanner
         self._plans: list[Plan] = []
         """Of the recipes whose units may be on the bench."""
 

@@ -16,8 +16,6 @@ from station.hardware.interfaces import MAX_LATENCY_S, SoundCard
 from station.record import Floats
 from station.steps.routing import AMBIENT, COIL, wire_name
 
-TONE_HZ = 315.0
-"""Low enough for any multimeter, and no harmonic of the mains."""
 TONE_S = 2.4
 """The longest latency, and then over a second to measure."""
 _FADE_S = 0.05
@@ -61,19 +59,19 @@ class TonePlayer:
         mend = "Check that the calibrator is on, set to that frequency and seated firmly"
         return tone_amplitude(heard, self.rate_hz, hz, role=mic, max_thd=0.04, mend=mend)
 
-    def for_voltmeter(self, duration_s: float) -> None:
+    def for_voltmeter(self, hz: float, duration_s: float) -> None:
         """Plays the tone, and checks it if the output has a voltage or a reference input."""
-        recorded = self._record(self._tone(TONE_HZ, duration_s))
+        recorded = self._record(self._tone(hz, duration_s))
         wires = (wire_name(role, self.output) for role in ("voltage", "reference"))
         if role := next((each for each in wires if each in recorded), None):
-            self._electrical(recorded, role, TONE_HZ)
+            self._electrical(recorded, role, hz)
 
-    def across_resistor(self, hz: float) -> tuple[float, float]:
+    def across_resistor(self, hz: float, check_leads: bool = False) -> tuple[float, float]:
         """The amplitudes of a tone on the voltage input and on the current input."""
         recorded = self._record(self._tone(hz, TONE_S))
         voltage, current = (wire_name(role, self.output) for role in COIL)
         found = self._electrical(recorded, voltage, hz), self._electrical(recorded, current, hz)
-        if hz == TONE_HZ and np.corrcoef(recorded[voltage], recorded[current])[0, 1] < 0:
+        if check_leads and np.corrcoef(recorded[voltage], recorded[current])[0, 1] < 0:
             raise StationError(
                 "The current runs against the voltage", "Swap the two leads of the current input"
             )

@@ -6,13 +6,14 @@ import json
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, Literal, Protocol, Self
+from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, StrictBool, ValidationError, model_validator
 from pydantic_core import PydanticCustomError
 
 from station.files.answers import yes_or_no
 from station.line.events import Accepted, Event, Judged, Listener, Prompt, Refusal, Refused, Reply
+from station.line.line import Line
 from station.line.request import Request
 from station.line.unit_fields import UnitFields
 
@@ -52,14 +53,6 @@ class _NestAnswer(BaseModel):
 
     nest: str
     answer: StrictBool | Literal["abort"]
-
-
-class _Line(Protocol):
-    def submit(self, request: Request) -> None: ...
-
-    def answer(self, yes: bool, nest: str | None) -> None: ...
-
-    def abort(self, nest: str | None) -> None: ...
 
 
 def request_of(text: str) -> Request:
@@ -112,7 +105,7 @@ class Dialogue:
     """
 
     def __init__(
-        self, line: _Line, write: Callable[[str], None], on_other: Listener, nest: str = ""
+        self, line: Line, write: Callable[[str], None], on_other: Listener, nest: str = ""
     ) -> None:
         self._nest = nest
         self.prompt: Prompt | None = None
@@ -192,7 +185,7 @@ class Dialogues:
     """
 
     def __init__(
-        self, line: _Line, nests: Iterable[str], write: Callable[[str], None], on_other: Listener
+        self, line: Line, nests: Iterable[str], write: Callable[[str], None], on_other: Listener
     ) -> None:
         self._of = {name: Dialogue(line, write, on_other, name) for name in ("", *nests)}
         self._waiting: list[tuple[Dialogue, str]] = []

@@ -42,13 +42,14 @@ class Dispatch:
         self._lock = threading.Lock()
 
     def submit(self, request: Request) -> None:
+        scan = request.scan or ""
         if not self.bench.nests:
             self.queues[""].put(request)
-        elif named := self.bench.badge_or_lot(request.scan):
+        elif named := self.bench.badge_or_lot(scan):
             # No longer a scan, so that it can wait behind a test: some nest is always in one.
             self._to_all(replace(request, scan=None, **named), request)
-        elif request.nest in self.queues and self.nest_on(request.scan or "") is None:
-            self.queues[request.nest].put(request)
+        elif (nest := request.nest or "") in self.queues and self.nest_on(scan) is None:
+            self.queues[nest].put(request)
         elif request.nest is None and not (request.may_test or request.override):
             self._to_all(request, request)
         else:
@@ -75,11 +76,8 @@ class Dispatch:
 
     def nest_on(self, scan: str) -> str | None:
         """The name on a nest's card, whatever Caps Lock has made of it. None for any other scan."""
-        text, prefix = (
-            without_aim_prefix(scan.strip()).casefold(),
-            self.bench.nest_prefix.casefold(),
-        )
-        if not (self.bench.nests and text.startswith(prefix)):
+        text = without_aim_prefix(scan.strip()).casefold()
+        if not text.startswith(prefix := self.bench.nest_prefix.casefold()):
             return None
         name = text.removeprefix(prefix)
         return next((each for each in self.bench.nests if each.casefold() == name), name)

@@ -75,10 +75,8 @@ class RecordWriter:
         passed = record.verdict == Verdict.PASS
         try:
             self._save_unsaved()
-            judged = Judged(
-                self._archive.save(
-                    record, flac, documents, held=passed, earlier_flacs=earlier_flacs
-                )
+            saved = self._archive.save(
+                record, flac, documents, held=passed, earlier_flacs=earlier_flacs
             )
         except Exception as error:
             reason = explained(error)
@@ -93,7 +91,7 @@ class RecordWriter:
                 )
             return Judged(bare, saved=False)
         self._health.post(disk_health(self._workspace))
-        return judged
+        return Judged(saved)
 
     def release(self, record: Record) -> None:
         """The pass has been given. If the disk cannot note that now, it will when it is mended."""

@@ -80,10 +80,9 @@ class RequestQueue:
         A scan is of the unit that is on the bench now; kept for later it would name another.
         """
         with self._changed:
-            early = [q.request for q in self._waiting if q.request and q.request.may_test]
-            self._waiting = deque(
-                q for q in self._waiting if not (q.request and q.request.may_test)
-            )
+            waiting = self._waiting
+            early = [q.request for q in waiting if q.request and q.request.may_test]
+            self._waiting = deque(q for q in waiting if not (q.request and q.request.may_test))
             self._turned_away = turned_away = list(early)
         try:
             for request in early:

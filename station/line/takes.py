@@ -164,15 +164,12 @@ class Attempt:
         return np.concatenate(self._recordings, axis=1) if more else first
 
     @property
-    def _disturbed(self) -> bool:
-        return self._inspection is not None and self._inspection.disturbed
-
-    @property
     def _decided(self) -> bool:
         """Whether this take is better left unfinished."""
-        failed = self._inspection is not None and self._inspection.verdict == Verdict.FAIL
+        if (take := self._inspection) is None:
+            return False
         unplayed = len(self._recordings) < len(self._plan.passages)
-        return (self._disturbed and unplayed) or (self._stop_early and failed)
+        return (take.disturbed and unplayed) or (self._stop_early and take.verdict == Verdict.FAIL)
 
     def _run(self, indices: Sequence[int]) -> None:
         """Fixture steps are never left out: they hand the unit back and restore the bench."""
@@ -200,14 +197,15 @@ class Attempt:
 
     def _play(self, passage: Passage) -> None:
         """Waits for the latency that recent units had, and for more only if this one needs it."""
-        equipment, earlier = self._equipment, self._recordings
+        equipment, earlier, rate_hz = self._equipment, self._recordings, self._plan.rate_hz
         equipment.check_lid()
         equipment.devices.sound_card.play(passage.signal)
         waited_s, wanted_s = 0.0, equipment.expected_latency_s
         while wanted_s > waited_s:
             self._recordings, waited_s = earlier, wanted_s
             self._recordings = [*earlier, self._record(passage, waited_s)]
-            self._start_encoding()
+            # On another core, while the analysis runs.
+            self._encoding = equipment.encoder.submit(encode_flac, self._capture, rate_hz)
             self._inspection = inspection = self.inspect(self._limits)
             wanted_s = _wanted_latency_s(inspection, waited_s)
         if overheard := equipment.devices.overheard:
@@ -216,12 +214,6 @@ class Attempt:
             check_not_crossed(passage.played, passage.finder, own, overheard)
         if inspection.latency_s is not None:
             equipment.latencies_s.append(inspection.latency_s)
-
-    def _start_encoding(self) -> None:
-        """On another core, while the analysis runs."""
-        self._encoding = self._equipment.encoder.submit(
-            encode_flac, self._capture, self._plan.rate_hz
-        )
 
     def _record(self, passage: Passage, latency_s: float) -> Floats:
         rate_hz = self._plan.rate_hz

@@ -51,7 +51,7 @@ def search(
 
 
 def golden_curve(workspace: Workspace, record: Record, name: str) -> Curve | None:
-    """The golden unit's last good check of this recipe and nest, or else its curve in the limits."""
+    """The golden unit's last good check of this recipe and nest, or its curve in the limits."""
     with suppress(StationError):  # The unit's own curve is still worth showing.
         archive = workspace.archive()
         checks = Selection(
