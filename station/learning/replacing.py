@@ -27,6 +27,8 @@ from station.record import Floats
 KEPT_IN = "replaced"
 """The folder beside a limits file that holds its earlier versions."""
 _SEAL = "# Written by the station, which knows an edit by this checksum: "
+_SCHEMA_LINE = re.compile(rb"\A# yaml-language-server:.*\n")
+"""`station init` puts this hint for editors before the shipped limits."""
 _SEAL_LINE = re.compile(re.escape(_SEAL).encode() + rb"([0-9a-f]{16})\n")
 _NOTICEABLE = 0.02
 """A change of less than this, in dB or as a share of the limit, is only rounding."""
@@ -61,7 +63,7 @@ def refuse_to_lose_edits(path: Path) -> None:
             raise StationError(what, "Give -o another name, or add --force", path=cells)
     if not path.is_file():
         return
-    text = _plain(path.read_bytes())
+    text = _SCHEMA_LINE.sub(b"", _plain(path.read_bytes()))
     found = _SEAL_LINE.search(text)
     own_cells = cells.read_bytes() if cells.name.encode() in text and cells.is_file() else b""
     if found and found[1].decode() == _checksum(_SEAL_LINE.sub(b"", text), own_cells):

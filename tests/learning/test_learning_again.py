@@ -6,9 +6,11 @@ import pytest
 
 from station.analysis.inspection import inspect
 from station.archive.selection import Selection
+from station.errors import StationError
 from station.files.audio import encode_flac
 from station.files.hashes import documents_of
 from station.learning.latest_tests import FAILED, latest_tests
+from station.learning.replacing import refuse_to_lose_edits
 from station.limits.loading import load_limits
 from station.record import Verdict
 from station.simulator.bench import simulate
@@ -126,3 +128,11 @@ def test_a_new_batch_is_learned_beside_the_old_one(woofer):
 def test_the_cells_of_a_renamed_or_copied_file_are_left_alone(woofer, keep):
     keep(woofer.learned, "agreed.yaml")
     assert "agreed.yaml uses these cells" in woofer.learn(*woofer.learned_from, status=2).stderr
+
+
+def test_the_limits_of_a_new_workspace_may_be_learned_over(tmp_path):
+    folder = create_workspace(tmp_path / "bench").folder / "limits"
+    refuse_to_lose_edits(shipped := folder / "woofer-165.yaml")
+    edit(shipped, "offset_db: 0", "offset_db: 1")
+    with pytest.raises(StationError, match="have been edited"):
+        refuse_to_lose_edits(shipped)
