@@ -64,9 +64,9 @@ def archived_units(
         tests = latest_tests(archive, replace(selection, recipe=plan.recipe.name)).tests
     plans: dict[tuple[str, str], tuple[Plan, Plan]] = {}
     for summary in tests:
-        record = archive.get(summary.id)
-        key = record.hashes["recipe"], record.hashes["setup"]
         try:
+            record = archive.get(summary.id)
+            key = record.hashes["recipe"], record.hashes["setup"]
             if key not in plans:
                 then = original_plan(archive, record)
                 plans[key] = then, compile_plan(plan.recipe, then.setup)
@@ -75,7 +75,7 @@ def archived_units(
             unit = _good_unit(record.serial, results, mark, specification)
             yield replace(unit, lot=record.lot) if isinstance(selection.lot, tuple) else unit
         except StationError as error:
-            yield Unusable(record.serial, error.what)
+            yield Unusable(summary.serial, error.what)
 
 
 def _good_unit(

@@ -58,7 +58,7 @@ def latest_tests(
         if summary.serial in learned_from:
             left_out[LEARNED_FROM] += 1
         elif summary.verdict == Verdict.INVALID and not (
-            any_verdict and is_invalid_by_limits(archive.get(summary.id))
+            any_verdict and any(map(is_invalid_by_limits, archive.readable([summary.id])))
         ):
             left_out["every test of them was invalid"] += 1
         elif not any_verdict and summary.verdict not in wanted:

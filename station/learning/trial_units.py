@@ -52,7 +52,9 @@ def archived_recordings(
     """Those that today's recipe and calibration would have made. The rest are counted."""
     units, stimuli = [], {}
     for summary in tests:
-        record = archive.get(summary.id)
+        if (record := next(archive.readable([summary.id]), None)) is None:
+            left_out["their records are damaged"] += 1
+            continue
         recipe = record.hashes["recipe"], record.hashes["setup"]
         if recipe not in stimuli:
             then = original_plan(archive, record)

@@ -96,7 +96,8 @@ class References:
         return _Proof(False)
 
     def _read_proof(self, loaded: LoadedRecipe, record_id: str) -> _Proof:
-        record = self._archive.get(record_id)
+        if (record := next(self._archive.readable([record_id]), None)) is None:
+            return _Proof(False)
         alike = record.simulated == self._bench.simulated and all(
             record.hashes.get(kind) == loaded.hashes.get(kind) for kind in DOCUMENT_KINDS
         )

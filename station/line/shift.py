@@ -53,8 +53,8 @@ class ShiftBoard:
     def recall_drift(self, nest: str = "") -> None:
         latest = replace(self._own, nest=nest or None, verdict=Verdict.PASS, newest_first=True)
         summaries = self._archive.summaries(replace(latest, limit=BASELINE_UNITS + RECENT_UNITS))
-        for summary in reversed(list(summaries)):
-            self._drift[summary.nest].add(self._archive.get(summary.id))
+        for record in self._archive.readable(reversed([each.id for each in summaries])):
+            self._drift[record.nest].add(record)
 
     def turn_over(self) -> bool:
         """Counts afresh if a new shift has begun, and says whether one has."""

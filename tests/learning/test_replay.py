@@ -1,12 +1,18 @@
 import json
+from collections import Counter
 
 import numpy as np
 import pytest
 
 from station.analysis import workers
 from station.archive.retention import RetentionSettings, prune
+from station.archive.selection import Selection
 from station.errors import StationError
 from station.files.audio import read_audio
+from station.learning.good_units import Unusable, archived_units
+from station.learning.trial_units import archived_recordings
+from station.recipe.loading import load_recipe
+from station.recipe.plan import compile_plan
 from tests.learning.wire_bench import RECIPE, WITHIN_1_DB, WITHIN_2_DB, WITHIN_4_DB, Bench
 from tests.made_records import contents, made, tamper
 
@@ -114,3 +120,16 @@ def test_the_exported_defect_is_the_click_without_the_sweep(bench, tmp_path):
     energy = read_audio(tmp_path / "a.wav").samples[0] ** 2
     peak = energy.argmax()
     assert energy[peak - 100 : peak + 100].sum() > 0.8 * energy.sum()
+
+
+def test_learning_and_proving_leave_a_damaged_record_out(bench):
+    bench.test({"A": 0, "B": 0})
+    tamper(bench.archive, "UPDATE chain SET body = x'00' WHERE position = 1")
+    plan, left_out = compile_plan(load_recipe(bench.recipe_path)), Counter()
+    units = {each.name: each for each in archived_units(bench.archive, Selection(), plan)}
+    assert (isinstance(units["A"], Unusable), isinstance(units["B"], Unusable)) == (True, False)
+    tests = list(bench.archive.summaries(Selection()))
+    assert [each.name for each in archived_recordings(bench.archive, tests, plan, left_out)] == [
+        "B"
+    ]
+    assert left_out == {"their records are damaged": 1}

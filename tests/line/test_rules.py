@@ -5,8 +5,9 @@ import pytest
 from station.errors import StationError
 from station.line import rules
 from station.line.events import Accepted, Notice, Ready, Refusal, Shift, Topic
-from station.line.shift import shift_start
+from station.line.shift import ShiftBoard, shift_start
 from tests.line_rig import BAD, GOOD, LIMITS, OTHER, records, write_recipe, write_yaml
+from tests.made_records import tamper
 
 REFERENCES = {"references": {"quick": {"golden": GOOD, "known_bad": BAD}}}
 GOLDEN_ONLY = {"references": {"quick": {"golden": GOOD}}}
@@ -94,6 +95,17 @@ def test_a_golden_unit_that_fails_later_takes_its_check_back(start):
     assert bench.refusal(OTHER) == Refusal.GOLDEN_DUE
     bench.override()
     assert "golden unit U-0001 must pass" in bench.test(OTHER).notes[0]
+
+
+def test_a_damaged_golden_record_only_makes_that_check_due_again(start):
+    archive = (bench := start(rules=GOLDEN_ONLY)).line.workspace.archive()
+    bench.test(GOOD)
+    bench.test(OTHER)
+    tamper(archive, "UPDATE chain SET body = x'00' WHERE kind = 'record'")
+    bench = start(rules=GOLDEN_ONLY)
+    ShiftBoard(("00:00",), archive, print).recall_drift()
+    assert bench.refusal(OTHER) == Refusal.GOLDEN_DUE
+    assert [bench.test(each).verdict for each in (GOOD, OTHER)] == ["pass", "pass"]
 
 
 def test_other_limits_need_the_references_again(start, tmp_path):
