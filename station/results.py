@@ -31,7 +31,8 @@ def rounded(values: ArrayLike) -> Floats:
 
 def with_nulls(array: Floats) -> Any:
     """An array as lists for JSON, with null for what is missing."""
-    return np.where(np.isnan(array), np.array(None), array).tolist()
+    missing = np.isnan(array)
+    return (np.where(missing, np.array(None), array) if missing.any() else array).tolist()
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import fft
 
 from station.dsp.damage import first_gap
-from station.dsp.spectra import log_grid, squared
+from station.dsp.spectra import hann, log_grid, squared
 from station.dsp.windows import cut
 from station.recipe.passage import Passage
 from station.record import Floats
@@ -58,7 +58,7 @@ def _rise_db(passage: Passage, heard: Floats, start: int, frames: int) -> float:
     edges = np.round(edges_hz * size / passage.rate_hz).astype(int).clip(max=size // 2)
 
     def powers(samples: Floats, share: float) -> Floats:
-        part = cut(samples, start + round(share * frames), size) * np.hanning(size)
+        part = cut(samples, start + round(share * frames), size) * hann(size)
         return np.asarray(np.add.reduceat(squared(fft.rfft(part)), edges)[:-1] + 1e-30)
 
     early, late = (powers(heard, at) / powers(passage.played, at) for at in (_EARLY, _LATE))

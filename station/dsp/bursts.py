@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 from scipy import fft
 
 from station.dsp.levels import ratio
+from station.dsp.spectra import LastAnswer
 from station.dsp.windows import cut, ramp, taper
 from station.record import Floats
 
@@ -51,7 +54,8 @@ class Burst:
         band = ramp(relative, 0.25 * max(1 - reach, 0.05), max(1 - reach, 0.05))
         band *= ramp(relative, 2 + reach, 1 + reach) * ramp(relative, period / 2, period * 0.44)
         self._band = band[: self._points]
-        self._band_hz = relative[: self._points] * hz
+        band_hz = relative[: self._points] * hz
+        self._gains = LastAnswer(partial(np.interp, xp=band_hz, fp=self._band, right=0))
         time = np.arange(self._points) * self._size / self._points - self._margin
         self._kept = (time >= 0) & (time < len(self.signal))
         self.cycles: Floats = (time[self._kept] - self._onset) / period
@@ -63,13 +67,13 @@ class Burst:
         """The Hilbert envelope of the slot at `start`, interpolated: delay must not matter."""
         slot = cut(samples, start - self._margin, len(self._taper)) * self._taper
         spectrum = fft.rfft(slot, self._size)[: self._points] * self._band
-        analytic = fft.ifft(spectrum, self._points) * 2 * self._points / self._size
-        return np.asarray(np.abs(analytic[self._kept]))
+        analytic = fft.ifft(spectrum, self._points, norm="forward")
+        return np.asarray(np.abs(analytic[self._kept]) * (2 / self._size))
 
     def diff_percent(self, envelope: Floats) -> float:
         return abs(area(envelope) / self._reference_area - 1) * 100
 
     def noise_peak(self, bins_hz: Floats, powers: Floats) -> float:
         """How high noise with these bin powers is likely to take the envelope within the slot."""
-        gain = np.interp(bins_hz, self._band_hz, self._band, right=0)
-        return float(np.sqrt(2 * (powers @ gain**2) * np.log(2 * np.ptp(self.cycles))))
+        power = powers @ self._gains(bins_hz) ** 2
+        return float(np.sqrt(2 * power * np.log(2 * (self.cycles[-1] - self.cycles[0]))))

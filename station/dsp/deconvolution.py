@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import fft
 
-from station.dsp.spectra import Spectrum, squared
+from station.dsp.spectra import Spectrum, single_spectrum, squared
 from station.dsp.windows import band_window
 from station.record import Floats
 
@@ -61,14 +61,13 @@ class Deconvolver:
         corner_hz = low * min((low / _RUMBLE_HZ) ** 2, 0.5)
         high_pass = (1 - 1j * corner_hz / np.maximum(hz, hz[1] / 2)) ** -2
         self._band_limit = share * self._turn * high_pass
-        # Single precision halves the time, and its noise lies 140 dB down.
         self._inverse = (self._bare * high_pass).astype(np.complex64)
         self._bare_inverse = self._bare.astype(np.complex64)
         self.wire: Floats = fft.irfft(self._band_limit, size)
         """What a wire gives: the band limit alone."""
 
     def spectrum(self, recording: Floats) -> Spectrum:
-        return np.asarray(fft.rfft(recording.astype(np.float32), self.size))
+        return single_spectrum(recording, self.size)
 
     def impulse(self, spectrum: Spectrum) -> Floats:
         return np.asarray(fft.irfft(spectrum * self._inverse, self.size))

@@ -8,7 +8,7 @@ from scipy.signal import fftconvolve, max_len_seq
 
 from station.dsp.deconvolution import Deconvolver
 from station.dsp.levels import ratio
-from station.dsp.spectra import Smoother, log_grid, squared
+from station.dsp.spectra import Smoother, hann, log_grid, single_spectrum, squared
 from station.dsp.sweep import Sweep
 from station.dsp.windows import cut, taper
 from station.record import Floats
@@ -50,7 +50,8 @@ class Groove:
         self._gap_window = np.hanning(last - first)
         self._crest_window = taper(last - first, (last - first) / 6, (last - first) / 6)
         self._crest_size = fft.next_fast_len(2 * period, real=True)
-        self._smear = np.exp(1j * np.angle(self.sweep.ideal_spectrum(self._crest_size)))
+        smear = np.exp(1j * np.angle(self.sweep.ideal_spectrum(self._crest_size)))
+        self._smear = smear.astype(np.complex64)
         low_hz = max(2 * band_hz[0], _MIN_CYCLES * rate_hz / (last - first) / 2)
         self.hz = log_grid(low_hz, band_hz[1] / 2**0.25, 6)
         self.thirds = Smoother(period, rate_hz, self.hz, 3)
@@ -84,7 +85,7 @@ class Groove:
         # A Hann window over two periods, folded to one, is exact for what repeats, and keeps what
         # does not from leaking into other bins.
         pairs = restored.take(starts[:, None] + np.arange(2 * self.period), mode="wrap")
-        folded = (pairs * np.hanning(2 * self.period + 1)[:-1]).reshape(len(starts), 2, -1).sum(1)
+        folded = (pairs * hann(2 * self.period + 1)[:-1]).reshape(len(starts), 2, -1).sum(1)
         mean = np.sum(fft.rfft(folded) * self._weights, axis=0)
         return squared(mean) / self._mls_power
 
@@ -107,11 +108,12 @@ class Groove:
         The inverse sweep turned each impact into a chirp; the sweep's phase makes it a click again.
         """
         size = self._crest_size
-        spectrum = fft.rfft(self._gap(restored, delay) * self._crest_window, size) * self._smear
-        crests = []
-        for hz in self.hz:
-            first, last = (round(hz * edge * size / self.rate_hz) for edge in (2**-0.35, 2**0.35))
+        gap = self._gap(restored, delay) * self._crest_window
+        spectrum = single_spectrum(gap, size) * self._smear
+        edges = np.round(np.outer(self.hz, [2**-0.35, 2**0.35]) * size / self.rate_hz).astype(int)
+        peaks, means = np.zeros((2, len(edges)))
+        for row, (first, last) in enumerate(edges.tolist()):
             band = spectrum[first:last]
-            power = squared(fft.ifft(band, fft.next_fast_len(2 * len(band))))
-            crests.append(ratio(power.max(), power.mean() * size / len(self._crest_window)))
-        return np.array(crests)
+            envelope = np.abs(fft.ifft(band, fft.next_fast_len(2 * len(band)), norm="forward"))
+            peaks[row], means[row] = envelope.max() ** 2, np.vdot(band, band).real
+        return ratio(peaks, means * size / len(gap))

@@ -11,7 +11,7 @@ from station.dsp.levels import amplitude_db, ratio
 from station.dsp.peaks import refine_peak
 from station.dsp.prediction import Filter
 from station.dsp.spectra import Smoother, Spectrum, log_grid, squared
-from station.dsp.windows import Gate
+from station.dsp.windows import Gate, ramp
 from station.record import Floats
 
 POINTS_PER_OCTAVE = 24
@@ -50,10 +50,12 @@ class LinearAnalyser:
         self._wire = self.gated(wire, 0, len(wire) // 4)
         self.wire_delay = self._wire.centre + self._wire.offset
         self._wire_power = np.maximum(squared(self._wire.spectrum), 1e-12)
+        undone = np.conj(self._wire.spectrum) / np.maximum(self._wire_power, 0.1)
+        self._without_wire = undone.astype(np.complex64)
         self._wire_points = self._points(self._wire)
         self._wire_group_ms = self._group_ms(self._wire)
         self._smoothed = bool(smoothing)
-        self._half_hann = np.cos(np.pi / 2 * np.minimum(self._bins_hz / band_hz[1], 1)) ** 2
+        self._half_hann = ramp(self._bins_hz, band_hz[1], 0).astype(np.float32)
 
     def gated(self, impulse: Floats, near: int, reach: int) -> Gated:
         """Gate around the peak, which is looked for within `reach` frames of `near`."""
@@ -75,7 +77,7 @@ class LinearAnalyser:
 
     def as_filter(self, gated: Gated, zero: int) -> Filter:
         """The system without the band limit's phase; `zero` is the frame of no delay."""
-        spectrum = gated.spectrum * np.conj(self._wire.spectrum) / np.maximum(self._wire_power, 0.1)
+        spectrum = gated.spectrum * self._without_wire
         taps = np.roll(fft.irfft(spectrum, self.gate.size), self.gate.before)[: self.gate.frames]
         return Filter(taps, gated.centre - self._wire.centre - zero - self.gate.before)
 
@@ -115,7 +117,8 @@ class LinearAnalyser:
         return np.asarray(self._at(gated.spectrum * self._recentre) * between)
 
     def _group_ms(self, gated: Gated) -> Floats:
-        timed = fft.rfft(gated.samples * (self._time - gated.offset), self.gate.size)
+        time = (self._time - gated.offset).astype(gated.samples.dtype)
+        timed = fft.rfft(gated.samples * time, self.gate.size)
         moment = self._smoother((timed * np.conj(gated.spectrum)).real)
         power = self._smoother.power(squared(gated.spectrum))
         return np.asarray(moment / np.maximum(power, 1e-30) * 1000 / self.rate_hz)

@@ -12,7 +12,7 @@ from scipy.special import ndtr
 
 from station.dsp.levels import true_peak
 from station.dsp.peaks import OVERSAMPLING, refine_peak, vertex
-from station.dsp.spectra import Spectrum, squared
+from station.dsp.spectra import Spectrum, single_spectrum, squared
 from station.dsp.windows import band_window, cut, taper
 from station.record import Floats
 
@@ -60,7 +60,7 @@ def marker(
 
 
 def _phasors(spectrum: Spectrum) -> Spectrum:
-    return spectrum / (np.abs(spectrum) + np.finfo(spectrum.real.dtype).tiny)
+    return spectrum * (1 / (np.abs(spectrum) + np.finfo(spectrum.real.dtype).tiny))
 
 
 class Finder:
@@ -86,7 +86,7 @@ class Finder:
         frames = max(len(recording), len(self._signal))
         size = fft.next_fast_len((frames // 8192 + 2) * 8192, real=True)
         offset = recording.mean() if len(recording) else 0.0
-        spectrum = _phasors(fft.rfft((recording - offset).astype(np.float32), size))
+        spectrum = _phasors(single_spectrum(recording - offset, size))
         score = np.abs(fft.irfft(spectrum * self._template(size), size))
         bar = max(_FOUND, 0.3 * float(score.max()))
         apart = round(0.6 * MARKER_S * self._rate_hz)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any, TypeAlias
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any, Generic, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -12,6 +14,8 @@ from scipy import fft, sparse
 from station.record import Floats
 
 Spectrum: TypeAlias = NDArray[np.complexfloating[Any, Any]]
+
+Answer = TypeVar("Answer")
 
 USABLE_SHARE = 0.46
 """The share of the sample rate below which a converter's filters are flat."""
@@ -74,6 +78,34 @@ class Smoother:
         return np.asarray(np.abs(self(power)))
 
 
+def single_spectrum(samples: Floats, size: int) -> Spectrum:
+    """Padded or cut to `size`. Single precision halves the time, and its noise lies 140 dB down."""
+    padded = np.zeros(size, np.float32)
+    padded[: len(samples)] = samples[:size]
+    return np.asarray(fft.rfft(padded))
+
+
+class LastAnswer(Generic[Answer]):
+    """Work on an array that is done again only for other samples. Neither may be written to."""
+
+    def __init__(self, work: Callable[[Floats], Answer]) -> None:
+        self._work = work
+        self._last: tuple[Floats, Answer] | None = None
+
+    def __call__(self, samples: Floats) -> Answer:
+        if (last := self._last) is None or not np.array_equal(last[0], samples):
+            last = self._last = samples, self._work(samples)
+        return last[1]
+
+
+@lru_cache(maxsize=16)
+def hann(frames: int) -> Floats:
+    """A Hann window that its users share."""
+    window = np.hanning(frames)
+    window.flags.writeable = False
+    return window
+
+
 def squared(spectrum: Spectrum) -> Floats:
     """The power in each bin."""
     return np.asarray(spectrum.real**2 + spectrum.imag**2)
@@ -103,7 +135,7 @@ class NoiseDensity:
 
     def __call__(self, quiet: Floats) -> Floats:
         frames = min(len(quiet), self._size)
-        window = np.pad(np.hanning(frames), (0, self._size - frames))
+        window = np.pad(hann(frames), (0, self._size - frames))
         samples = np.pad(quiet - quiet.mean(), (0, self._size - frames))
         density = frame_densities(samples, window).mean(axis=0)
         broad, narrow = (each.power(density) for each in self._smoothers)

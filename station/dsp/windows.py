@@ -34,6 +34,8 @@ def band_window(hz: Floats, low_hz: float, high_hz: float, skirt_octaves: float)
 
 def cut(samples: Floats, start: int, frames: int) -> Floats:
     """`frames` samples from `start` on, with zeros where there are none."""
+    if 0 <= start <= start + frames <= samples.shape[-1]:
+        return samples[..., start : start + frames].astype(float)
     piece = np.zeros((*samples.shape[:-1], frames))
     first, last = max(start, 0), min(start + frames, samples.shape[-1])
     if last > first:
@@ -65,6 +67,9 @@ class Gate:
         return fft.next_fast_len(max(2 * self.frames, min(8 * self.frames, 4096)), real=True)
 
     def apply(self, impulse: Floats, centre: int) -> Floats:
+        """In the precision of `impulse`."""
         start = (centre - self.before) % len(impulse)
         piece = impulse[start : start + self.frames]
-        return np.concatenate([piece, impulse[: self.frames - len(piece)]]) * self.window
+        piece = np.concatenate([piece, impulse[: self.frames - len(piece)]])
+        piece *= self.window
+        return piece

@@ -31,6 +31,7 @@ def measure(
     reception = reception or Reception()
     systems: dict[tuple[tuple[int, ...], str], Filter | None] = {}
     found: dict[tuple[str, str], StepResults] = {}
+    quiet = {mic: _silence(passage, heard, mic) for mic in {each.mic for each in passage.routes}}
     # Steps that find the linear response go first, since others use it.
     for step in sorted(
         passage.steps, key=lambda step: Shared.SYSTEM not in step.prepared.step.gives
@@ -39,7 +40,7 @@ def measure(
             path = route.outputs, route.mic
             segment = replace(
                 segment_of(passage, step, route, heard, reception),
-                quiet=_silence(passage, heard, route.mic),
+                quiet=quiet[route.mic],
                 system=systems.get(path),
             )
             found[route.name, route.ending] = own = measurement.analyse(segment)

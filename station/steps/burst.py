@@ -11,7 +11,7 @@ from scipy import fft
 
 from station.dsp.bursts import LEAD_CYCLES, THRESHOLD, Burst, rating
 from station.dsp.levels import amplitude_db, ratio
-from station.dsp.spectra import bin_powers, ladder
+from station.dsp.spectra import bin_powers, hann, ladder
 from station.record import Floats, Result
 from station.steps.base import Context, LevelledStep, Shared, StepResults, rising
 from station.steps.segment import Segment
@@ -81,7 +81,7 @@ class Bursts:
         ]
         quiet = segment.quiet_or(*self._own_quiet)
         frame = min(len(quiet), self._rate_hz // 10)
-        powers = bin_powers(quiet, np.hanning(frame))
+        powers = bin_powers(quiet, hann(frame))
         bins_hz = fft.rfftfreq(frame, 1 / self._rate_hz)
         peaks = np.array([envelope.max() for envelope in envelopes])
         noise = np.array([burst.noise_peak(bins_hz, powers) for burst in self._bursts])

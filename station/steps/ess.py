@@ -201,9 +201,9 @@ class Ess:
 
     def mismatch(self, segment: Segment) -> str | None:
         """How the sweep that was recorded differs from this one, if it plainly does."""
-        segment, transfer = self._from_onset(segment), self.transfer
+        segment = self._from_onset(segment)
         rate_hz, lead = self._context.rate_hz, self._context.lead
-        impulse = transfer.deconvolver.impulse(transfer.spectrum(segment, "mic"))
+        impulse = self.transfer.first_impulse(segment)
         # Between markers a sweep's length is known, so only a large difference is left to find.
         if other_rate(impulse, lead, self._band_hz, rate_hz, closely=not self._step.marked):
             return "it sweeps at another rate"

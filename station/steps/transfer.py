@@ -16,7 +16,7 @@ from station.dsp.levels import power_db
 from station.dsp.linear import Gated, LinearAnalyser
 from station.dsp.polarity import PhaseFit, Polarity, decide
 from station.dsp.prediction import Filter
-from station.dsp.spectra import Spectrum
+from station.dsp.spectra import LastAnswer, Spectrum
 from station.dsp.windows import Gate, cut
 from station.errors import SettingError
 from station.record import Floats, Result
@@ -124,8 +124,9 @@ class LinearMeasurement:
             )
         # Room for what a harmonic's lead, or a long gate, would wrap onto the response.
         size = fft.next_fast_len(self.period + gate.frames // 4 + len(stimulus) // 16, real=True)
-        self.deconvolver = Deconvolver(stimulus, size, rate_hz, band_hz)
-        wire, smoothing = self.deconvolver.wire, step.smoothing or 0
+        self.deconvolver = deconvolver = Deconvolver(stimulus, size, rate_hz, band_hz)
+        self._impulse = LastAnswer(lambda y: deconvolver.impulse(deconvolver.spectrum(y)))
+        wire, smoothing = deconvolver.wire, step.smoothing or 0
         self.analyser = LinearAnalyser(wire, gate, rate_hz, band_hz, smoothing)
         self.whole = (
             self.analyser if gate == longest else LinearAnalyser(wire, longest, rate_hz, band_hz, 0)
@@ -149,6 +150,10 @@ class LinearMeasurement:
     def spectrum(self, segment: Segment, role: str) -> Spectrum:
         return self.deconvolver.spectrum(self._recorded(segment, role))
 
+    def first_impulse(self, segment: Segment) -> Floats:
+        """The microphone's impulse response, with whatever rings on from before the step."""
+        return self._impulse(self._recorded(segment, "mic"))
+
     def listen(self, segment: Segment) -> Heard:
         """Measures twice: the first response tells how the sound before this step rings on into
         it, which in a cabinet's bass would cost a decibel or more."""
@@ -156,7 +161,7 @@ class LinearMeasurement:
         history = min(round(_HISTORY_S * self._context.rate_hz), segment.start - lead)
         earlier = cut(segment.played, segment.start - lead - history, max(history, 0))
         if earlier.any():
-            impulse = self.deconvolver.impulse(self.deconvolver.spectrum(recorded))
+            impulse = self.first_impulse(segment)
             system = self.whole.as_filter(self.whole.gated(impulse, lead, self._reach), lead)
             ring = system.predict(earlier, history + len(system.taps))[history:][: self.period]
             recorded[: len(ring)] -= ring / self._averages

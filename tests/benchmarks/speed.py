@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 import tracemalloc
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -54,19 +55,27 @@ def processor_s(work):
     return sum(os.times()[2:4]) - sum(began[2:4])
 
 
+def recordings(plan, folder, count, units=30):
+    """So many files, in which the units take turns: no unit is analysed twice in a row."""
+    files = [Path(folder, f"{unit}.wav") for unit in range(units)]
+    for seed, file in enumerate(files):
+        capture = simulate(plan.signal, RATE, "woofer-165", seed=seed, inputs=plan.setup.inputs)
+        write_wav(file, capture, RATE)
+    return [files[at % units] for at in range(count)]
+
+
 def one_more_file(inputs, target, few=30, many=180):
     """By the whole command, workers and JSON included. The transform is of one channel, whatever
     the inputs, and is timed in a loop of its own, where it is quickest."""
     plan = shipped_plan("woofer-165", inputs)
-    capture = simulate(plan.signal, RATE, "woofer-165", seed=1, inputs=inputs)
-    size, mic = fft.next_fast_len(capture.shape[1], real=True), capture[0]
+    size = fft.next_fast_len(len(mic := simulate(plan.signal, RATE, "woofer-165", seed=1)[0]), True)
     with tempfile.TemporaryDirectory() as folder:
-        write_wav(file := Path(folder, "unit.wav"), capture, RATE)
+        files = recordings(plan, folder, many)
         words = "-m", "station", "analyze", plan.recipe.path, "--json", "--channels"
         rounds = []
         for _ in range(3):
             short, long = (
-                processor_s(command(*words, ",".join(inputs), *[file] * count))
+                processor_s(command(*words, ",".join(inputs), *files[:count]))
                 for count in (few, many)
             )
             (transform,) = race(lambda: fft.irfft(fft.rfft(mic, size)), rounds=101)
@@ -161,14 +170,15 @@ def growth():
             {"type": "noise", "duration_s": scale / 2, "settle_s": scale / 10},
             marker_gap_s=0.05 * scale,
         )
-        capture = simulate(plan.signal, RATE, "woofer-165", seed=1)
-        works.append(lambda plan=plan, capture=capture: inspect(plan, None, capture))
+        captures = [simulate(plan.signal, RATE, "woofer-165", seed=seed) for seed in (1, 2)]
+        turns = cycle(captures)
+        works.append(lambda plan=plan, turns=turns: inspect(plan, None, next(turns)))
         works[-1]()
         tracemalloc.start()
         works[-1]()
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-        frames.append(capture.shape[1])
+        frames.append(captures[0].shape[1])
     short, long = race(*works, rounds=7)
     detail = f"{frames[1] / frames[0]:.1f} times the samples"
     show("Time at ten times the sweep", long / short, "about 10", detail)
@@ -178,9 +188,7 @@ def growth():
 def batch(count=300):
     plan = shipped_plan("woofer-165")
     with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder, "unit.wav")
-        write_wav(file, simulate(plan.signal, RATE, "woofer-165", seed=1), RATE)
-        words = ["-m", "station", "analyze", plan.recipe.path, *[file] * count]
+        words = ["-m", "station", "analyze", plan.recipe.path, *recordings(plan, folder, count)]
         one_core = {min(os.sched_getaffinity(0))}
         alone = command(*words, preexec_fn=lambda: os.sched_setaffinity(0, one_core))
         times = []
