@@ -47,11 +47,14 @@ def box_kind(result: str) -> str:
     return kind if kind in BOX_RESULTS else ""
 
 
+SURGE = "surge"
+"""The grid that a sweep gives only with an ambient microphone."""
+
 PULSING = ("once_per_cycle", "twice_per_cycle")
 """The noise that keeps time with a held tone."""
 
 _RAISED_BY_NOISE = {
-    *("click", "knock", "crackle", "cyclic", "hiss", "impacts", "modulation"),
+    *("click", "knock", "crackle", "cyclic", "hiss", "impacts", "modulation", SURGE),
     *("masking", "background", "detectable", "rub_peak", "rub_rms", "rub_crest"),
     *("crest", "noise", "diff", "thd_n", "thd_n_a", "range", "range_a"),
     *("rms", "rms_a", "peak", "spectrum", "inside"),

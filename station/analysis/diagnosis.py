@@ -16,10 +16,10 @@ from station.analysis.noise_cause import UNCLASSIFIED, noise_cause
 from station.analysis.response_cause import Deviation, notch, peak, response_cause
 from station.dsp.detector import STATISTICS
 from station.limits.wording import hertz
-from station.quantities import PULSING, noise_floor_of, quantity_of, sibling, step_of
+from station.quantities import PULSING, SURGE, noise_floor_of, quantity_of, sibling, step_of
 from station.record import Check, Diagnosis
 
-NOISES = (*STATISTICS, "rub_peak", "rub_rms", "rub_crest")
+NOISES = (*STATISTICS, SURGE, "rub_peak", "rub_rms", "rub_crest")
 _LINEAR = ("response", "level", "gain", "phase", "group_delay")
 _ELECTRICAL = ("impedance", "impedance_phase", "re", "fs", "fb", "qms", "qes", "qts")
 _SIDE_EFFECTS = ("crest", "diff", "thd_n", "thd_n_a")

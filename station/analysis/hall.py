@@ -14,7 +14,7 @@ from station.dsp.ambient import restless_noise, without_signal
 from station.dsp.detector import PATTERNS, STATISTICS
 from station.dsp.levels import amplitude_db, power_db
 from station.limits.judging import is_clear_pattern
-from station.quantities import box_of, is_moved_by_noise, level_of, quantity_of, step_of
+from station.quantities import SURGE, box_of, is_moved_by_noise, level_of, quantity_of, step_of
 from station.recipe.measuring import measure
 from station.recipe.plan import Plan
 from station.record import Check, Floats, Result
@@ -62,11 +62,15 @@ def attribute(plan: Plan, analysis: Analysis, failed: Sequence[Check]) -> Attrib
     if not all("ambient" in heard for heard in analysis.heard):
         faint = any(is_moved_by_noise(check.result) for check in failed)
         return Attribution(Blame.EITHER if faint else Blame.UNIT)
+    # A surge is more than the hall was seen to send in, and yet may be a tap on the box itself.
+    surges = [check for check in failed if quantity_of(check.result) == SURGE]
+    if not (failed := [check for check in failed if check not in surges]):
+        return Attribution(Blame.EITHER)
     noisier, loudest = _with_more_noise(plan, analysis, {step_of(c.result) for c in failed})
-    patterned = any(quantity_of(check.result) in PATTERNS for check in failed)
-    blames = {_blame(check, analysis.results, noisier, loudest, patterned) for check in failed}
+    patterns = [quantity_of(check.result) in PATTERNS for check in failed]
+    blames = {_blame(check, analysis.results, noisier, loudest, any(patterns)) for check in failed}
     # Noise as loud as a faint defect would always explain it, and seldom has its pattern.
-    if all(quantity_of(check.result) in PATTERNS for check in failed):
+    if all(patterns) or any((check.margin or 0) < -_BEYOND_CHANCE_DB for check in surges):
         blames.add(Blame.EITHER)
     blame = next(each for each in Blame if each in blames)
     return Attribution(blame, max(loudest.values(), default=(0.0, 0.0))[1])

@@ -9,20 +9,25 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, permutations
 
 import numpy as np
 
 from station.analysis.inspection import Inspection
 from station.dsp.detector import PATTERNS
 from station.errors import InvalidCode
-from station.quantities import is_crest, quantity_of, step_of
+from station.limits.cells import CellsBound
+from station.quantities import SURGE, is_crest, quantity_of, step_of
 from station.record import Check, Take, Verdict
 
 _CLICKS = {"impacts", "crackle", "click"}
 """The grids that a loose particle fails. It comes back in the same band, but at other moments."""
+_OWN_SIGNS = (*PATTERNS, SURGE)
 _SAME_SIZE_DB = 10.0
 """A defect comes back about as loud as it was; two knocks at one place seldom are alike."""
+_NEARLY = 0.6
+"""Of a cell's allowance. A limit lies far out, since chance has a thousand cells to try. It takes
+the one cell that a failure has named this far in only one take of a hundred."""
 
 
 def needs_another(takes: Sequence[Inspection]) -> bool:
@@ -66,24 +71,46 @@ def verdict_of(takes: Sequence[Inspection], audio: Mapping[int, str] | None = No
 
 def _outnumbered(takes: Sequence[Inspection]) -> bool:
     passes = sum(take.verdict == Verdict.PASS for take in takes)
-    return passes > sum(take.unconfirmed and not _was_drowned(take) for take in takes)
+    return passes > sum(take.unconfirmed and _may_be_a_particle(take) for take in takes)
 
 
-def _was_drowned(take: Inspection) -> bool:
-    """Whether a long noise with no pattern filled the take. A loose particle makes none such."""
+def _may_be_a_particle(take: Inspection) -> bool:
+    """A loose particle makes neither a surge alone, nor a long noise with no pattern."""
     unmet = {quantity_of(check.result) for check in take.checks if not check.passed}
-    return "masking" in unmet and unmet.isdisjoint(PATTERNS)
+    return unmet != {SURGE} and not ("masking" in unmet and unmet.isdisjoint(PATTERNS))
 
 
 def _came_back(takes: Sequence[Inspection]) -> bool:
-    failures = [take.failed for take in takes if take.unconfirmed]
+    doubtful = [take for take in takes if take.unconfirmed]
+    not_passed = [take for take in takes if take.verdict != Verdict.PASS]
     patterned = any(quantity_of(check.result) == "impacts" for check in takes[-1].checks)
     return any(
         _is_alike(one, other, patterned)
-        for first, second in combinations(failures, 2)
-        for one in first
-        for other in second
-    )
+        for first, second in combinations(doubtful, 2)
+        for one in first.failed
+        for other in second.failed
+    ) or any(_nearly_fails_there(*pair) for pair in permutations(not_passed, 2))
+
+
+def _nearly_fails_there(take: Inspection, other: Inspection) -> bool:
+    """Whether the other take comes near its limit in a cell in which this one fails worst.
+
+    A faint defect fills many cells, and which of them pass their limits is luck. A take that the
+    hall spoiled says nothing of a level, but may still show what the hall does not make.
+    """
+    failed = {
+        (check.result, check.source)
+        for check in take.failed
+        if take.unconfirmed and (other.unconfirmed or quantity_of(check.result) in _OWN_SIGNS)
+    }
+    for bound in take.limits.every if take.limits else ():
+        if isinstance(bound, CellsBound) and (bound.name, bound.source) in failed:
+            here, there = (bound.allowance_used(each.results) for each in (take, other))
+            worst = here.argmax()
+            apart_db = abs(here - there).flat[worst] * bound.cells.allow_db.flat[worst]
+            if there.flat[worst] >= _NEARLY and apart_db <= _SAME_SIZE_DB:
+                return True
+    return False
 
 
 def _is_alike(one: Check, other: Check, patterned: bool) -> bool:

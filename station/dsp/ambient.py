@@ -9,6 +9,7 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.sparse.linalg import LinearOperator, cg
 from scipy.special import gammaincinv
 
+from station.dsp.band_statistics import running_sums
 from station.dsp.levels import power_db, ratio
 from station.dsp.spectra import USABLE_SHARE, Spectrum, frame_densities, log_grid, squared
 from station.record import Floats
@@ -30,6 +31,11 @@ _RING_S = 0.02
 """How long after the ambient microphone a sound may still be as loud inside."""
 _MOST_GAIN = 3.0
 """How much better than the steady noise an event may come through the wall, as a power ratio."""
+_SURGE_S, _SURGE_SAMPLES = 0.02, 12
+"""A surge is a mean over at least this time, and so many independent samples."""
+_GAIN_SHARE = 0.75
+"""The wall's gain is read at this quantile of time. After each event the hall rings on for longer
+than the box, which makes it read low."""
 _ECHO_S, _ECHO_SHARE, _EARLY_S = 0.25, 0.15, 0.02
 """How long the test signal may ring at a microphone: in seconds, and at most as a share of the
 capture, since that share of the noise is taken out with it. And how much sooner it may come."""
@@ -60,6 +66,26 @@ def steady_levels_db(silence: Floats, rate_hz: int) -> tuple[Floats, Floats]:
     densities = frame_densities(silence - silence.mean(), np.hanning(size))
     bands = np.add.reduceat(densities, edges.astype(int), axis=1)[:, :-1]
     return hz, power_db(np.median(bands, axis=0) * 2 / size)
+
+
+def surge(inside: Floats, outside: Floats, spans: Floats, step_s: float, width_hz: float) -> Floats:
+    """In each span, how far a band's power inside rises above what the hall accounts for.
+
+    That is the power outside times the wall's gain, or the usual power inside if that is more. Both
+    are read from all the spans, so the microphones need no matching. `spans` counts points.
+    """
+    length = max(round(max(_SURGE_S, _SURGE_SAMPLES / width_hz) / step_s), 1)
+    hop = length / 4
+    middles = np.arange(spans.min(), spans.max() + hop, hop)
+    bounds = np.add.outer([-length / 2, length / 2], middles).astype(int).clip(0, len(inside))
+    within, without = (
+        np.diff(running_sums(power)[bounds], axis=0)[0].clip(0) + 1e-12
+        for power in (inside, outside)
+    )
+    gain = np.sort(within / without)[round(_GAIN_SHARE * (len(middles) - 1))]
+    ratios = within / np.maximum(np.median(within), gain * maximum_filter1d(without, 3))
+    near = (spans[:, :1] - hop <= middles) & (middles <= spans[:, 1:] + hop)
+    return np.asarray(np.max(near * ratios, axis=1).clip(1))
 
 
 def without_signal(recordings: Floats, played: Floats, rate_hz: int) -> Floats:

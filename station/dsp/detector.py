@@ -3,7 +3,8 @@
 A defect is short, band-limited and often locked to the cone's cycle. Five statistics measure its
 level, and each is scaled so that steady noise alone reads the band's background. Two more measure
 its pattern, and read `masking`, the noise of the moment, where there is none. So a learned limit
-can follow the noise.
+can follow the noise. With an ambient microphone, `surge` reads `masking` too, raised by any short
+sound that was not heard outside.
 """
 
 from __future__ import annotations
@@ -15,6 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
+from station.dsp.ambient import surge
 from station.dsp.band_statistics import PHASE_BINS, SLOT_SHARE, BandPower, noise_peak
 from station.dsp.patterns import impact_score, modulation_score
 from station.dsp.remainder import Remainder
@@ -160,7 +162,7 @@ class Detector:
     def background(self, density: Floats) -> Floats:
         """The noise's power in each band, weighted as whitening weights it."""
         harmonic_means = np.array(
-            [1 / np.average(1 / density[band.bins], weights=band.window**2) for band in self._bands]
+            [b.window @ b.window / (b.window @ (b.window / density[b.bins])) for b in self._bands]
         )
         widths_hz = np.array([band.width_hz for band in self._bands])
         return np.asarray(harmonic_means * widths_hz * 2 / self._sweep.rate_hz)
@@ -181,10 +183,14 @@ class Detector:
         edges = np.arange((int(cone[-1]) + 1) * PHASE_BINS + 1) / PHASE_BINS
         return np.asarray(np.interp(edges, cone, time_s))
 
-    def measure(self, evidence: Evidence) -> Floats:
-        """GRIDS × rows × bands, as powers re the band's background."""
-        whitened = evidence.spectrum / np.sqrt(evidence.density)
-        grids = np.full((len(GRIDS), *self._expected.shape[1:]), np.nan)
+    def measure(self, evidence: Evidence, outside: Spectrum | None = None) -> Floats:
+        """GRIDS × rows × bands, as powers re the band's background.
+
+        With `outside`, the ambient microphone's remainder, the grid of `surge` follows them.
+        """
+        whitening = 1 / np.sqrt(evidence.density)
+        whitened = [each * whitening for each in (evidence.spectrum, outside) if each is not None]
+        grids = np.full((len(GRIDS) + (outside is not None), *self._expected.shape[1:]), np.nan)
         steady = np.full(grids.shape[1:], np.nan)
         for column, band in enumerate(self._bands):
             if len(band.rows):
@@ -194,8 +200,8 @@ class Detector:
         grids[: len(LEVELS)] /= self._expected * self._swell(steady)
         return grids
 
-    def _in_band(self, band: _Band, whitened: Spectrum, edges_s: Floats) -> list[Floats]:
-        """The band's column of each of GRIDS, and then the steady part of its means."""
+    def _in_band(self, band: _Band, whitened: list[Spectrum], edges_s: Floats) -> list[Floats]:
+        """The band's column of each grid, and then the steady part of its means."""
         lead_s = self.remainder.lead / self._sweep.rate_hz
         peaks, means, maskings, crackles, edges = (
             (times_s + lead_s) / band.step_s
@@ -207,9 +213,11 @@ class Detector:
                 edges_s,
             )
         )
-        analytic = fft.ifft(whitened[band.bins] * band.window, band.points, norm="forward")
         used = int(max(means.max(), crackles.max())) + 3 * band.knock_points + 3
-        points = squared(analytic[:used])
+        points, *outside = (
+            squared(fft.ifft(each[band.bins] * band.window, band.points, norm="forward")[:used])
+            for each in whitened
+        )
         power = BandPower(points, edges)
         # Patterns too would mistake the tracking filter's fade, so they stop where crackle does.
         spans = np.array([means.clip(crackles.min(), crackles.max()), crackles])
@@ -228,6 +236,7 @@ class Detector:
             power.mean(means),
             *(masking * np.maximum(1 + per_score * each.max(axis=0), 0.1) for each in scores),
             masking,
+            *(masking * surge(points, each, peaks, band.step_s, band.width_hz) for each in outside),
             power.steady(means),
         ]
 

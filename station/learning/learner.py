@@ -20,7 +20,7 @@ from station.learning.rules import is_needed
 from station.learning.screening import FEWEST_UNITS, Screening, follows_the_hall
 from station.learning.tolerances import worst_score_tail
 from station.learning.value_limits import fit_values
-from station.quantities import PULSING, is_crest, is_moved_by_noise, quantity_of, sibling
+from station.quantities import PULSING, SURGE, is_crest, is_moved_by_noise, quantity_of, sibling
 from station.recipe.plan import Plan
 from station.record import Check, Floats, Result
 
@@ -121,7 +121,7 @@ def learn(
     values = {name: sample.pop(name) for name in plan.values if name in sample}
     polarities, reversed_units, warnings = _polarities(sample)
     _need(len(units) - len(reversed_units))
-    found = screen_by_lot(sample, [u.lot for u in units], plan.catalogue, budget, reversed_units)
+    found = _screened(sample, [u.lot for u in units], plan, budget, reversed_units)
     _need(len(found.kept))
     lots, apart = [units[at].lot for at in found.kept], {**found.mended, **some(values, found.kept)}
     mended, as_heard = (
@@ -165,6 +165,18 @@ def learn(
         ignore_below_db=ignore_below_db,
         given=units,
     )
+
+
+def _screened(
+    sample: Sample, lots: list[str], plan: Plan, budget: float, bad: Mapping[int, str]
+) -> Screening:
+    """Surges are learned as they were heard, and only in a restless hall: no other shows how
+    closely the two microphones agree on an event."""
+    surges = {name: values for name, values in sample.items() if quantity_of(name) == SURGE}
+    rest = {name: values for name, values in sample.items() if name not in surges}
+    found = screen_by_lot(rest, lots, plan.catalogue, budget, bad)
+    kept = some(surges, found.kept) if found.restless else {}
+    return replace(found, mended={**found.mended, **kept}, as_heard={**found.as_heard, **kept})
 
 
 def _need(count: int) -> None:

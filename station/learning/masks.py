@@ -32,6 +32,8 @@ Points: TypeAlias = Mapping[str, NDArray[np.intp]]
 
 _BURST_ROOM_DB = (GUARD_DB, 4.0, 2.0)
 """How far below drowning a limited burst's noise should stay; the first that enough bursts meet."""
+_ALIKE_GRIDS = 2.5
+"""A chance peak passes the limits of about so many of the detector's levels at once."""
 _PASSBAND_DB = 20.0
 """Further below its plateau than this, a response is mostly noise and has no lower limit."""
 
@@ -149,6 +151,7 @@ def fit(
     for name, rule in rules.items():
         chance = budget * BUDGETS[rule.budget] / whole / sharing.count(rule.budget)
         values, quantity = sample[name], quantity_of(name)
+        chance *= _ALIKE_GRIDS if quantity in LEVELS else 1
         chance = max(chance, pattern_chance * (quantity in PATTERNS))
         if quantity in LEVELS:
             cells = cell_tolerance(values, sample[noise_of(name)], chance, rule.least_skew)

@@ -16,8 +16,8 @@ from station.dsp.detector import LEVELS
 from station.dsp.levels import power_db
 from station.learning.masks import CellFit, Fit, MaskFit, Points, Sample, fit, scaled
 from station.learning.rules import noise_of, rule_of
-from station.learning.tolerances import calm_cell_tolerance, lower_spread
-from station.quantities import quantity_of, sibling
+from station.learning.tolerances import calm_cell_tolerance, lower_spread, ratio_tolerance
+from station.quantities import SURGE, quantity_of, sibling
 from station.record import Floats, Result
 
 _CALM_SIGMAS = 2.0
@@ -32,6 +32,8 @@ _HARMLESS_DB = 6.0
 """A noise this far below a curve's limit is the least that is allowed for."""
 _LOUD_SHARE = 0.05
 """Those loud takes: the second loudest of thirty, so that one crash sets no limit."""
+_SURGE_SHARE = 0.5
+"""How often a surge may fail a take, re how often the levels may."""
 
 
 def fit_restless(
@@ -45,6 +47,10 @@ def fit_restless(
 
     Also gives fits × units: how many dB each take is over the limit that the others give.
     """
+    surges = [
+        _fit_surge(name, sample, take_chance) for name in points if quantity_of(name) == SURGE
+    ]
+    points = {name: at for name, at in points.items() if quantity_of(name) != SURGE}
     curves = {name: at for name, at in points.items() if quantity_of(name) not in LEVELS}
     calm = dict(sample) | {name: _cut_back(sample[name]) for name in curves}
     fits = fit(calm, curves, catalogue, budget) + [
@@ -69,7 +75,18 @@ def fit_restless(
         _raised(each, sample, _loud_db(need) + margin_db)
         for each, need, margin_db in zip(fits, needs, margins_db + rooms_db, strict=True)
     ]
-    return raised, over_db
+    return [*raised, *(each for each, _ in surges)], np.vstack([over_db, *(db for _, db in surges)])
+
+
+def _fit_surge(name: str, sample: Sample, take_chance: float) -> tuple[CellFit, Floats]:
+    """The allowance of each band is how far the two microphones disagreed on the hall's events."""
+    values, noises = sample[name], sample[noise_of(name)]
+    cells = ratio_tolerance(values, noises, take_chance, 0)
+    needed_db = np.nan_to_num(values - cells.expected(noises)).max(axis=1)
+    over_db = _over_the_others_db(needed_db)
+    margin_db = _margin_db(over_db, _SURGE_SHARE * take_chance)
+    allow_db = np.where(np.isnan(cells.allow_db), np.nan, _loud_db(needed_db) + margin_db)
+    return CellFit(name, replace(cells, allow_db=allow_db)), over_db - margin_db
 
 
 def _cut_back(values: Floats) -> Floats:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from station.dsp.detector import LEVELS
-from station.quantities import OUTSIDE, PULSING, noise_floor_of, quantity_of, sibling
+from station.quantities import OUTSIDE, PULSING, SURGE, noise_floor_of, quantity_of, sibling
 
 GUARD_DB = 6.0
 """How far the noise may rise before a verdict is invalid. Other limits leave room for it."""
@@ -39,6 +39,7 @@ _RULES = dict.fromkeys(LEVELS, Rule("cells", "upper", 0.0, follows="background")
     "crackle": Rule("cells", "upper", 0.0, least_skew=1.6, follows="background"),
     "impacts": Rule("cells", "upper", 0.6, follows="masking"),
     "modulation": Rule("cells", "upper", 0.6, follows="masking"),
+    SURGE: Rule("cells", "upper", 0.0, follows="masking"),
     **dict.fromkeys(PULSING, Rule("cells", "upper", 2.0, follows="chance")),
     "response": Rule("response", "both", 1.0),
     "level": Rule("response", "both", 0.7),

@@ -21,7 +21,7 @@ from station.limits.judging import judge
 from station.limits.masks import Mask
 from station.limits.one_file import Limits
 from station.limits.wording import hertz
-from station.quantities import box_kind, quantity_of
+from station.quantities import SURGE, box_kind, quantity_of
 from station.recipe.plan import Plan
 from station.record import Verdict, rounded
 from station.results import with_nulls
@@ -146,7 +146,7 @@ def _unfit(pair: UnitOnBoth, limits: BoundLimits, plan: Plan) -> str:
     limited = [name for name in limits.bounds if quantity_of(name) != "detectable"]
     for name in (*limited, *responses, *graded):
         for bench, results in (("first", pair.first), ("second", pair.second)):
-            lacking = name not in results and not box_kind(name)
+            lacking = name not in results and not (box_kind(name) or quantity_of(name) == SURGE)
             if lacking or (name in results and not same_form(results[name], plan.catalogue[name])):
                 return f"its {name} is missing on the {bench} bench, or in another unit or band"
     known = limits.holding(each for each in limits.every if each.name in pair.first)

@@ -115,6 +115,13 @@ class CellsBound:
         limits = cell_limits(cells.own_db, cells.noise_db, cells.allow_db, noise_db)
         return limits + (self.limit.offset_db or 0)
 
+    def allowance_used(self, results: Mapping[str, Result]) -> Floats:
+        """For each cell, 0 as a good unit reads and 1 at the limit; 0 too if it has no value."""
+        if self.name not in results or (limits := self.limits_db(results)) is None:
+            return np.zeros(self.cells.allow_db.shape)
+        excess = results[self.name].values.reshape(limits.shape) - limits
+        return np.asarray(np.nan_to_num(1 + excess / self.cells.allow_db))
+
     def check(self, results: Mapping[str, Result]) -> Check:
         result, limits = results.get(self.name), self.limits_db(results)
         if not (result and same_form(result, self.expected)) or limits is None:

@@ -18,7 +18,7 @@ from station.limits.bounds import Bound
 from station.limits.cells import Cells, CellsBound, parse_cells
 from station.limits.golden import stored_curve
 from station.limits.model import FileColumn, LimitEntry, LimitsFile
-from station.quantities import box_kind, quantity_of
+from station.quantities import SURGE, box_kind, quantity_of, sibling
 from station.record import Result
 
 _FILE_KEYS = ("upper", "lower", "reference", "nominal", "cells")
@@ -61,9 +61,7 @@ class Limits:
                 "Undo the change to the recipe, or run `station limits learn` again",
             )
         errors: list[StationError] = []
-        # Without an ambient microphone, the guards still keep a unit that hums from passing.
-        ambient = any(map(box_kind, catalogue))
-        entries = [e for e in self.file.entries if ambient or e.grade or not box_kind(e.name)]
+        entries = [e for e in self.file.entries if e.grade or not _lacks_ambient(e.name, catalogue)]
         bounds = self._bounds(entries, catalogue, errors)
         if golden and not errors:
             for name in golden.curves:
@@ -105,6 +103,15 @@ class Limits:
                 if not grade:
                     first.setdefault(name, bounds[at])
         return bounds
+
+
+def _lacks_ambient(name: str, catalogue: Mapping[str, Result]) -> bool:
+    """Whether this result takes an ambient microphone, and the bench has none.
+
+    Its limit is then left out. The guards still keep a unit that hums from passing.
+    """
+    is_surge = quantity_of(name) == SURGE and sibling(name, "masking") in catalogue
+    return bool(box_kind(name) or is_surge) and not any(map(box_kind, catalogue))
 
 
 def unless_only_guards(limits: BoundLimits, first: Limits) -> BoundLimits:

@@ -22,6 +22,7 @@ _TITLES = {
     "cyclic": "Cyclic noise",
     "impacts": "Impacts",
     "modulation": "Noise in time with the cone",
+    "surge": "Noise not heard outside the box",
     "masking": "Noise during the sweep",
     "once_per_cycle": "Noise once per cycle",
     "twice_per_cycle": "Noise twice per cycle",

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
-from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
 from station.dsp.detector import GRIDS, Detector, Evidence
 from station.dsp.levels import amplitude_db, power_db
 from station.dsp.prediction import Filter
 from station.dsp.remainder import Remainder
-from station.dsp.spectra import Spectrum, squared
+from station.dsp.spectra import LastAnswer, Spectrum, single_spectrum, squared
 from station.dsp.sweep import Sweep
 from station.dsp.windows import cut
+from station.quantities import SURGE
 from station.record import Floats, Result
 from station.steps.base import Context
+from station.steps.routing import AMBIENT
 from station.steps.segment import Segment
 
 _LOWEST_ORDER = 5
@@ -40,6 +43,7 @@ class RubAndBuzz:
             for each in (order, max(order // 2, min(order, _LOWEST_ORDER)))
         )
         self._detector = Detector(remainder) if len(remainder.hz) > 2 else None
+        self._played_spectrum = LastAnswer(partial(single_spectrum, size=remainder.size))
 
     def analyse(
         self,
@@ -63,11 +67,12 @@ class RubAndBuzz:
             Evidence(detector.remainder, detector.remainder.spectrum(each), density, edges_s)
             for each in residuals
         ]
-        grids = np.array([detector.measure(each) for each in found])
+        outside = (self._outside(segment, repeat, detector) for repeat in range(repeats))
+        grids = np.array(list(map(detector.measure, found, outside)))
         unit, background_db = self._context.level(power_db(detector.background(density)))
         results = self._curves(residuals)
         results["background"] = Result.curve(unit, detector.bands_hz, background_db)
-        for name, grid in zip(GRIDS, grids.max(axis=0), strict=True):
+        for name, grid in zip((*GRIDS, SURGE), grids.max(axis=0), strict=False):
             levels = power_db(grid) + background_db
             results[name] = Result.grid(unit, detector.hz, detector.bands_hz, "Hz", levels)
         played = response[1] * detector.remainder.sweep.gain(response[0])
@@ -76,7 +81,7 @@ class RubAndBuzz:
             *self._context.level(power_db(peak_gain * self._rms**2))
         )
         results["detectable"] = Result.single("dB", np.nan, "It takes learned limits to tell")
-        return results, found[int(np.argmax([np.nansum(each) for each in grids]))]
+        return results, found[int(np.argmax([np.nansum(each[: len(GRIDS)]) for each in grids]))]
 
     def _curves(self, residuals: list[Spectrum]) -> dict[str, Result]:
         hz = self._textbook.hz
@@ -91,9 +96,17 @@ class RubAndBuzz:
         }
 
     def _residual(self, segment: Segment, repeat: int, linear: Spectrum) -> Spectrum:
-        start = segment.start + repeat * self._period - self._history
         heard, played = (
-            fft.rfft(cut(each, start, self._frames).astype(np.float32), self._textbook.size)
-            for each in (segment.heard["mic"], segment.played)
+            self._around(each, segment, repeat) for each in (segment.heard["mic"], segment.played)
         )
-        return np.asarray(heard - played * linear)
+        return single_spectrum(heard, self._textbook.size) - self._played_spectrum(played) * linear
+
+    def _outside(self, segment: Segment, repeat: int, detector: Detector) -> Spectrum | None:
+        """The ambient microphone's remainder. The tracking filter takes out the unit's leak."""
+        if AMBIENT not in segment.heard:
+            return None
+        heard = self._around(segment.heard[AMBIENT], segment, repeat)
+        return detector.remainder.spectrum(single_spectrum(heard, self._textbook.size))
+
+    def _around(self, samples: Floats, segment: Segment, repeat: int) -> Floats:
+        return cut(samples, segment.start + repeat * self._period - self._history, self._frames)

@@ -1,6 +1,7 @@
 """The rule of takes, by `station analyze`, on a product and a hall that are not the simulator's."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,7 +9,12 @@ import yaml
 from scipy import signal
 
 from station.analysis import workers
+from station.analysis.recordings import Examiner
+from station.analysis.takes import verdict_of
 from station.files.audio import write_wav
+from station.limits.judging import judge
+from station.limits.loading import load_limits
+from station.record import Verdict
 from tests.learning.test_learner import Product, station
 from tests.measuring import RATE, noise, played
 from tests.recorded_hall import Hall, level
@@ -231,10 +237,11 @@ def restless(random):
 
 @pytest.fixture(scope="module")
 def restless_limits(line):
+    """Learned with both microphones. They serve a bench with one too."""
     random = np.random.default_rng(0)
     rubbing = line.take(restless(random), line.rub(62))
     takes = [line.take(restless(random)) for _ in range(30)]
-    limits, run = line.learn("restless", [*takes, rubbing], "mic")
+    limits, run = line.learn("restless", [*takes, rubbing], BOTH)
     assert "not steady" in run.stdout
     assert yaml.safe_load(limits.read_text())["learned"]["set_aside"] == [rubbing.stem]
     return limits
@@ -263,3 +270,53 @@ def test_a_take_in_which_noise_could_have_hidden_a_rub_never_passes(line, restle
     drowned = line.take([(SWEEP_S - 0.02, 106)], line.rub(42), decay_s=0.3)
     record = line.verdict(drowned, line.take(inside=line.rub(42)), limits=path)
     assert outcome(record) == ("fail", ["invalid", "fail"])
+
+
+def test_the_ambient_microphone_hears_a_noise_with_no_pattern_below_the_halls_knocks(
+    line, restless_limits
+):
+    def verdict(*takes, channels=BOTH):
+        return outcome(line.verdict(*takes, channels=channels, limits=restless_limits))
+
+    rushing = [line.take(LATER_KNOCK, line.rush(48, SWEEP_S + 0.1)) for _ in range(2)]
+    assert verdict(*rushing) == ("fail", ["fail", "fail"])
+    assert verdict(*rushing, channels="mic") == ("pass", [])
+    # As a tap on the box would be, which the hall does not hear either.
+    assert verdict(rushing[0], line.take(), line.take()) == ("pass", ["fail", "pass"])
+    assert verdict(line.take([(SWEEP_S + 0.1, 86)]), line.take()) == ("pass", [])
+
+
+def test_a_steady_hall_teaches_nothing_of_surges(line):
+    assert "sweep.surge" in line.verdict(line.good[0], channels=BOTH)["results"]
+    assert "sweep.surge" not in yaml.safe_load(line.limits.read_text())["limits"]
+
+
+def in_doubt(line, cells, quantity="modulation", spoiled=False):
+    """A good take in which these cells have used so much of their allowance."""
+    take = Examiner(line.plan, None, ("mic",)).inspection(line.good[0])
+    limits = load_limits(line.limits).bind(line.plan.catalogue, line.plan.stimulus_sha256)
+    bound = limits.bounds[name := f"sweep.{quantity}"]
+    used = np.zeros(bound.cells.allow_db.shape)
+    used[tuple(zip(*cells, strict=True))] = list(cells.values())
+    values = bound.limits_db(take.results) + (used - 1) * bound.cells.allow_db
+    take.results[name] = replace(take.results[name], values=values)
+    found = judge(limits, take.results)
+    verdict = Verdict.INVALID if spoiled else found.verdict
+    judged = {"verdict": verdict, "reasons": found.reasons, "checks": found.checks}
+    return replace(take, limits=limits, unconfirmed=not spoiled, disturbed=spoiled, **judged)
+
+
+@pytest.mark.parametrize(
+    ("quantity", "spoiled", "used", "comes_back"),
+    [
+        ("modulation", False, 0.7, True),
+        ("modulation", False, 0.5, False),
+        ("cyclic", False, 0.7, True),
+        ("modulation", True, 0.7, True),
+        ("cyclic", True, 0.7, False),
+    ],
+)
+def test_a_faint_defect_comes_back_where_it_nearly_fails(line, quantity, spoiled, used, comes_back):
+    first = in_doubt(line, {(2, 4): used, (8, 5): 1.1}, quantity, spoiled)
+    second = in_doubt(line, {(2, 4): 1.1}, quantity)
+    assert verdict_of([first, second]).verdict == ("fail" if comes_back else "invalid")

@@ -60,13 +60,16 @@ class Line:
         peaks = np.array([each["sweep.rub_peak"].values for each in results])
         self.peak_mean, self.peak_spread = peaks.mean(axis=0), peaks.std(axis=0, ddof=1)
 
-    def test(self, unit, bang_share=0.0, **conditions):
-        """As the line does, with up to TAKES takes."""
+    def test(self, unit, **conditions):
+        return verdict_of(self.takes(unit, **conditions))
+
+    def takes(self, unit, bang_share=0.0, **conditions):
+        """As many as the line would make, up to TAKES."""
         takes = []
         while not takes or (len(takes) < TAKES and needs_another(takes)):
             bang = np.random.default_rng([self.seed, unit, len(takes)]).random() < bang_share
             takes.append(self.take(unit, take=len(takes), bang=bang, **conditions))
-        return verdict_of(takes)
+        return takes
 
     def take(self, unit, **conditions):
         capture = simulate(
@@ -82,6 +85,7 @@ class Line:
         return inspect(self.plan, self.limits, capture)
 
     def baseline(self, inspection):
+        """Of a unit's first take, since the textbook makes no other."""
         if "sweep.rub_peak" not in inspection.results:
             return -np.inf
         return np.max(
@@ -105,9 +109,9 @@ def thresholds(line, kind, bar, trials):
     levels = [-20.0, -20.0]
     for trial in range(trials):
         lead = trial % 2
-        inspection = line.test(100_000 + trial, faults={kind: levels[lead]})
+        takes = line.takes(100_000 + trial, faults={kind: levels[lead]})
         sizes.append(levels[lead])
-        caught.append((inspection.verdict == "fail", line.baseline(inspection) > bar))
+        caught.append((verdict_of(takes).verdict == "fail", line.baseline(takes[0]) > bar))
         levels[lead] += (2.0 if trial < 16 else 0.4) * (
             -1 if caught[-1][lead] else 1 if trial < 16 else 5
         )
@@ -118,6 +122,7 @@ def thresholds(line, kind, bar, trials):
 class Outcome:
     expected_percent: float
     verdicts: Counter
+    first_not_passed: int
     rejected_by: Counter
     sizes: dict
     named: dict
@@ -137,15 +142,16 @@ def with_bangs(line, units, share):
 def study(job):
     setting, good, trials, named_units, bang_units = job
     line = Line(*setting)
-    verdicts, rejected_by, scores = Counter(), Counter(), []
+    verdicts, first_not_passed, rejected_by, scores = Counter(), 0, Counter(), []
     for unit in range(1000, 1000 + good):
-        inspection = line.test(unit)
+        inspection = verdict_of(takes := line.takes(unit))
         verdicts[str(inspection.verdict)] += 1
+        first_not_passed += takes[0].verdict != "pass"
         if inspection.verdict != "pass":
             rejected_by[
                 inspection.checks[0].result if inspection.checks else inspection.reasons[0]
             ] += 1
-        scores.append(line.baseline(inspection))
+        scores.append(line.baseline(takes[0]))
     bar = np.quantile(scores, 0.99)
     sizes = {kind: thresholds(line, kind, bar, trials) for kind in KINDS}
     named = {}
@@ -158,7 +164,8 @@ def study(job):
         )
     guarded = Line(*setting, ambient=True) if bang_units else None
     bangs, calm = (with_bangs(guarded, bang_units, share) for share in (0.2, 0))
-    return Outcome(line.learned.expected_percent, verdicts, rejected_by, sizes, named, bangs, calm)
+    expected = line.learned.expected_percent
+    return Outcome(expected, verdicts, first_not_passed, rejected_by, sizes, named, bangs, calm)
 
 
 def gains_db(outcome):
@@ -174,7 +181,8 @@ def show(title, outcome):
     print(f"\n{title}")
     print(
         f"  false rejects {100 * (good - outcome.verdicts['pass']) / good:.1f} % of {good} "
-        f"(target 1, expected {outcome.expected_percent:.2f}) {dict(outcome.rejected_by)}"
+        f"(target 1), and by the first take alone {100 * outcome.first_not_passed / good:.1f} % "
+        f"(expected {outcome.expected_percent:.2f}) {dict(outcome.rejected_by)}"
     )
     for kind, (ours, baseline) in outcome.sizes.items():
         print(

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from station.dsp.ambient import leak_db, restless_noise, without_signal
+from station.dsp.ambient import leak_db, restless_noise, surge, without_signal
 from tests.measuring import RATE, noise, room
 
 TIME = np.arange(2 * RATE) / RATE
@@ -39,3 +39,20 @@ def test_an_event_that_the_wall_kept_out_and_steady_noise_predict_nothing():
     assert not restless_noise(inside, outside, RATE).any()
     kept_out = restless_noise(inside, outside * (1 + 30 * (abs(TIME - 1) < 0.1)), RATE)
     assert db(kept_out[abs(TIME - 1) < 0.1]) < -70
+
+
+@pytest.mark.parametrize("gain", [1e-4, 1, 1e4])
+def test_a_surge_is_the_power_inside_over_what_the_hall_accounts_for(gain):
+    """A point is a millisecond. The hall rises by 20 dB, and later the box alone by 10."""
+    hall, own = np.ones((2, 1000))
+    hall[200:300], own[640:680] = 100, 10
+    spans = np.array([[0, 100], [150, 350], [600, 700]])
+    assert surge(hall * own, gain * hall, spans, 0.001, 2000) == pytest.approx([1, 1, 10])
+
+
+def test_an_event_that_the_wall_kept_out_is_no_surge_and_a_deaf_microphone_hides_none():
+    inside, hall = np.ones((2, 1000))
+    hall[200:300], inside[640:680] = 100, 10
+    for outside in hall, 0 * hall:
+        found = surge(inside, outside, np.array([[150, 350], [600, 700]]), 0.001, 2000)
+        assert found == pytest.approx([1, 10])

@@ -35,7 +35,7 @@ def test_every_code_of_the_line_and_every_fault_has_a_text():
 
 
 def test_what_noise_can_fail_has_a_text():
-    results = [*GRIDS, "background", "detectable", "inside", "leak", "rms", "rms_a"]
+    results = [*GRIDS, "surge", "background", "detectable", "inside", "leak", "rms", "rms_a"]
     keys = {"cause.hiss", "cause.hum", *(f"result.{each}" for each in results)}
     assert keys <= read_language("en").keys()
 

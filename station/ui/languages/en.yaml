@@ -158,6 +158,7 @@ result.cyclic: Cyclic noise
 result.hiss: Hiss
 result.background: Background
 result.impacts: Impacts
+result.surge: Noise not heard outside the box
 result.modulation: Noise in time with the cone
 result.masking: Noise during the sweep
 result.detectable: Smallest defect that could be heard

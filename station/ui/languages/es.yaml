@@ -158,6 +158,7 @@ result.cyclic: Ruido cíclico
 result.hiss: Siseo
 result.background: Ruido de fondo
 result.impacts: Chasquidos repetidos
+result.surge: Ruido que no se oye fuera de la caja
 result.modulation: Ruido al compás del cono
 result.masking: Ruido durante el barrido
 result.detectable: Menor defecto audible

@@ -159,6 +159,7 @@ result.cyclic: 周期性异音
 result.hiss: 嘶声
 result.background: 背景噪声
 result.impacts: 连续咔嗒声
+result.surge: 箱外未测到的噪声
 result.modulation: 与振膜同步的噪声
 result.masking: 扫频期间的噪声
 result.detectable: 可检出的最小缺陷
