@@ -10,7 +10,7 @@ learned:
   units: 120
   set_aside: []
   false_reject_percent: 0.5
-  expected_false_reject_percent: 0.05
+  expected_false_reject_percent: 0.14
   expected_retake_percent: 0.0
 limits:
   sweep.mic.polarity: {equals: 1}
@@ -310,15 +310,15 @@ limits:
   sweep.mic.rub_peak:
     unit: dBFS
     upper:
-      - [27.8406, -54.58]
+      - [27.8406, -54.55]
       - [78.75, -58.02]
       - [890.9, -59.44]
       - [1587.4, -62.17]
   sweep.mic.rub_rms:
     unit: dBFS
     upper:
-      - [27.8406, -65.52]
-      - [35.08, -65.77]
+      - [27.8406, -65.51]
+      - [35.08, -65.78]
       - [55.68, -68.96]
       - [88.39, -70.32]
       - [707.1, -72.3]
@@ -326,7 +326,7 @@ limits:
   sweep.mic.rub_crest:
     unit: dB
     upper:
-      - [27.8406, 16.38]
+      - [27.8406, 16.37]
       - [250, 17.64]
       - [353.6, 17.05]
       - [1260, 17.32]
@@ -517,14 +517,14 @@ limits:
   sweep.port_mic.rub_peak:
     unit: dBFS
     upper:
-      - [27.8406, -54.5]
+      - [27.8406, -54.47]
       - [78.75, -57.97]
       - [890.9, -59.48]
       - [1587.4, -62.18]
   sweep.port_mic.rub_rms:
     unit: dBFS
     upper:
-      - [27.8406, -65.53]
+      - [27.8406, -65.52]
       - [35.08, -65.74]
       - [55.68, -68.95]
       - [88.39, -70.31]
@@ -533,7 +533,7 @@ limits:
   sweep.port_mic.rub_crest:
     unit: dB
     upper:
-      - [27.8406, 16.42]
+      - [27.8406, 16.43]
       - [250, 17.5]
       - [353.6, 17.01]
       - [1260, 17.31]
@@ -714,4 +714,4 @@ learned_from:
     336c37ddef, f416dd1e55, 48321cba48, ce33fecd10, 841d9301e5, 5404e02461, f7b62f5d5c, 0087763551, d5c9c1d2d0,
     9a6ae7ca57, c1105dcd37, cff70c7636, a07e7fef5b, 10a840aae4, 5bfc7abcc9, 1adfd5d0bf, af1c3dfbba, 3a900358c1,
     50ed8ae16c, 923020709d, 5f7425a263, 3628e0f22b, 3eb37f7df6]
-# Written by the station, which knows an edit by this checksum: f9b08d10940e9a84
+# Written by the station, which knows an edit by this checksum: 82dc5a2b8232f427
