@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 
+from station.archive.chain import DamagedEntry
 from station.archive.selection import Selection, Summary
 from station.archive.store import Archive
 from station.line.events import Listener, Notice, Shift, Topic
@@ -51,10 +52,17 @@ class ShiftBoard:
         self._lock = threading.RLock()
 
     def recall_drift(self, nest: str = "") -> None:
+        """Takes up the latest passes. One that is damaged is left out, and reported after."""
         latest = replace(self._own, nest=nest or None, verdict=Verdict.PASS, newest_first=True)
         summaries = self._archive.summaries(replace(latest, limit=BASELINE_UNITS + RECENT_UNITS))
-        for record in self._archive.readable(reversed([each.id for each in summaries])):
-            self._drift[record.nest].add(record)
+        damaged = None
+        for summary in reversed(list(summaries)):
+            try:
+                self._drift[summary.nest].add(self._archive.get(summary.id))
+            except DamagedEntry as error:
+                damaged = error
+        if damaged:
+            raise damaged
 
     def turn_over(self) -> bool:
         """Counts afresh if a new shift has begun, and says whether one has."""

@@ -5,7 +5,7 @@ import pytest
 from station.errors import StationError
 from station.line import rules
 from station.line.events import Accepted, Notice, Ready, Refusal, Shift, Topic
-from station.line.shift import ShiftBoard, shift_start
+from station.line.shift import shift_start
 from tests.line_rig import BAD, GOOD, LIMITS, OTHER, records, write_recipe, write_yaml
 from tests.made_records import tamper
 
@@ -103,7 +103,6 @@ def test_a_damaged_golden_record_only_makes_that_check_due_again(start):
     bench.test(OTHER)
     tamper(archive, "UPDATE chain SET body = x'00' WHERE kind = 'record'")
     bench = start(rules=GOLDEN_ONLY)
-    ShiftBoard(("00:00",), archive, print).recall_drift()
     assert bench.refusal(OTHER) == Refusal.GOLDEN_DUE
     assert [bench.test(each).verdict for each in (GOOD, OTHER)] == ["pass", "pass"]
 
