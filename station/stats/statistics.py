@@ -95,6 +95,7 @@ class Statistics:
         self.yields = Yields()
         self.stations: defaultdict[str, Yields] = defaultdict(Yields)
         self.serials: list[str] = []
+        self.lots: set[str] = set()
         self.limits_used: set[str] = set()
         self.simulated = False
         self.first_time = self.last_time = ""
@@ -107,6 +108,7 @@ class Statistics:
         summary = Summary.of(record)
         self.first_time, self.last_time = self.first_time or record.time, record.time
         self.simulated |= record.simulated
+        self.lots.add(record.lot)
         self.stations[record.station].add(summary)
         if record.role == "production" and record.verdict in (Verdict.PASS, Verdict.FAIL):
             self._grade_of.pop(record.serial, None)
