@@ -141,13 +141,6 @@ class Record:
     """The other end of that link. The archive sets it, and `invalid`, as it reads such a pass."""
     take_outcomes: tuple[Take, ...] = ()
     """Where there were several takes, each in turn. `checks` and `results` are the last one's."""
-
-    @property
-    def captures(self) -> dict[int | None, str]:
-        """The hash of each capture that was kept: the verdict's under None, others by take."""
-        earlier = [(number, take.audio) for number, take in enumerate(self.take_outcomes, 1)]
-        return {key: each for key, each in [(None, self.hashes.get("audio")), *earlier] if each}
-
     fields: Mapping[str, str] = field(default_factory=dict)
     """What the MES or the request said of the unit, such as its work order."""
     plugins: Mapping[str, str] = field(default_factory=dict)
@@ -166,6 +159,12 @@ class Record:
     def bench(self) -> str:
         """Where it was tested: the station, with its nest if it has several."""
         return f"{self.station}, nest {self.nest}" if self.nest else self.station
+
+    @property
+    def captures(self) -> dict[int | None, str]:
+        """The hash of each capture that was kept: the verdict's under None, others by take."""
+        earlier = [(number, take.audio) for number, take in enumerate(self.take_outcomes, 1)]
+        return {key: each for key, each in [(None, self.hashes.get("audio")), *earlier] if each}
 
     @property
     def worst_check(self) -> Check | None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 SIGNIFICANT_DIGITS = 6
+SAME_PLACE = 5e-5
+"""Points of an axis this near, re their size, are one: people copy them with five digits."""
 _SCALES = 10.0 ** np.arange(SIGNIFICANT_DIGITS + 11, -1, -1)
 """For each decade from 1e-12 up, what makes the kept digits a whole number."""
 
@@ -155,5 +157,14 @@ class Check:
 
     @property
     def margin_unit(self) -> str:
-        """A difference of two levels is in plain decibels, whatever they refer to."""
-        return "dB" if self.unit.startswith("dB") else self.unit
+        return difference_unit(self.unit)
+
+
+def difference_unit(unit: str) -> str:
+    """A difference of two levels is in plain decibels, whatever they refer to."""
+    return "dB" if unit.startswith("dB") else unit
+
+
+def failed_among(checks: Iterable[Check]) -> list[Check]:
+    """Those in which the unit is outside its limits: no guard, and no result that is missing."""
+    return [each for each in checks if not (each.passed or each.guard or each.margin is None)]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from station.analysis.inputs import COIL, FoundInputs, find_inputs
+from station.analysis.inputs import FoundInputs, find_inputs
 from station.analysis.leads import check_deaf_microphone, check_sense_order
 from station.analysis.sleep import Fading, fading, link_dropout_s, may_be_wireless
 from station.analysis.sync import CutShort, Spoiled, Timing, aligned
@@ -22,7 +22,7 @@ from station.recipe.plan import Plan
 from station.recipe.values import with_values
 from station.record import Floats, Result
 from station.steps.base import Recognisable
-from station.steps.routing import is_wire
+from station.steps.routing import COIL, is_wire
 from station.steps.segment import Reception
 
 

@@ -18,6 +18,7 @@ from station.dsp.detector import STATISTICS
 from station.limits.wording import hertz
 from station.quantities import PULSING, SURGE, noise_floor_of, quantity_of, sibling, step_of
 from station.record import Check, Diagnosis
+from station.results import failed_among
 
 NOISES = (*STATISTICS, SURGE, "rub_peak", "rub_rms", "rub_crest")
 _LINEAR = ("response", "level", "gain", "phase", "group_delay")
@@ -45,7 +46,7 @@ def diagnose(checks: Sequence[Check], reason: str, analysis: Analysis) -> Diagno
 class _Failure:
     def __init__(self, checks: Sequence[Check], analysis: Analysis) -> None:
         self._checks, self._analysis = checks, analysis
-        self._failed = [c for c in checks if not c.passed and c.margin is not None and not c.guard]
+        self._failed = failed_among(checks)
         deviations = (
             Deviation.of(check, analysis.results[check.result])
             for check in checks

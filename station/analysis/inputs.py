@@ -14,8 +14,7 @@ from station.analysis.sync import Spoiled, Timing, Unheard, find_start, timing_n
 from station.dsp.windows import cut
 from station.recipe.passage import Passage
 from station.record import Floats
-from station.steps.routing import AMBIENT, WIRES, Route, is_wire, microphones_among, wire_name
-from station.steps.routing import COIL as COIL
+from station.steps.routing import AMBIENT, COIL, WIRES, Route, is_wire, microphones_among, wire_name
 
 _DEAF = 1e-9
 """An input that moves by less than this is digital silence."""

@@ -22,6 +22,7 @@ from station.limits.judging import Judgement, at_origin, is_clear_pattern, judge
 from station.quantities import LEAK, box_kind, is_moved_by_noise
 from station.recipe.plan import Plan
 from station.record import Check, Diagnosis, Floats, Record, Result, Take, Verdict
+from station.results import failed_among
 
 UNCONFIRMED = "A noise from outside can cause such a failure, and no second take confirmed it"
 _LISTENING_PEAK = 0.5
@@ -56,7 +57,7 @@ class Inspection:
     @property
     def failed(self) -> list[Check]:
         """The checks in which the unit is outside its limits."""
-        return [c for c in self.checks if not (c.passed or c.guard or c.margin is None)]
+        return failed_among(self.checks)
 
     @property
     def cut_short(self) -> bool:

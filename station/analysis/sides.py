@@ -17,6 +17,7 @@ from station.quantities import box_of, step_of
 from station.recipe.passage import PlannedStep
 from station.recipe.plan import Plan
 from station.record import Check, Diagnosis, Floats
+from station.results import failed_among
 from station.steps.routing import Route
 
 SWAPPED = "swapped sides"
@@ -44,7 +45,7 @@ def diagnose_sides(
         return diagnose(checks, reason, analysis)
     if swapped := _swapped(plan, analysis):
         return swapped
-    failed = [step_of(c.result) for c in checks if not (c.passed or c.guard or c.margin is None)]
+    failed = [step_of(c.result) for c in failed_among(checks)]
     found: dict[str, tuple[Diagnosis, float]] = {}
     for side in dict.fromkeys(each for step in failed for each in sides if step in each.steps):
         results = {name: r for name, r in analysis.results.items() if step_of(name) in side.steps}

@@ -117,10 +117,7 @@ def _start_marker_is_missing(
     passage: Passage, marker: Floats, recording: Floats, start: int
 ) -> bool:
     """By each marker's match with what was sent, which a loud noise over it adds little to."""
-    slack, at = _slack(passage), start + passage.marker_start
-    first, last = (
-        cut(recording, each - slack, len(marker) + 2 * slack) for each in (at, at + passage.span)
-    )
+    first, last = _around_markers(passage, marker, recording, start + passage.marker_start)
     one, other = (np.abs(fftconvolve(each, marker[::-1], "valid")).max() for each in (first, last))
     return bool(
         one < _MISSING * other
@@ -131,11 +128,7 @@ def _start_marker_is_missing(
 
 def _one_marker_is_drowned(passage: Passage, marker: Floats, recording: Floats, began: int) -> bool:
     """Whether one marker is plainly there, and the other's place is much louder than it."""
-    slack = _slack(passage)
-    places = (
-        cut(recording, at - slack, len(marker) + 2 * slack) for at in (began, began + passage.span)
-    )
-    quieter, louder = sorted(places, key=np.var)
+    quieter, louder = sorted(_around_markers(passage, marker, recording, began), key=np.var)
     return bool(
         louder.var() > _DROWNED * quieter.var()
         and likeness(marker, quieter, passage.rate_hz, signed=False)[0] >= _SAME_MARKER
@@ -159,6 +152,14 @@ def _slack(passage: Passage) -> int:
     return round(_REACH_S * passage.rate_hz + 2e-6 * MAX_DRIFT_PPM * passage.span)
 
 
+def _around_markers(
+    passage: Passage, marker: Floats, recording: Floats, began: int
+) -> list[Floats]:
+    """The two stretches in which the markers must lie, if the first begins at this frame."""
+    slack, places = _slack(passage), (began, began + passage.span)
+    return [cut(recording, at - slack, len(marker) + 2 * slack) for at in places]
+
+
 def _unmarked(passage: Passage, candidates: list[int]) -> int:
     sounding = np.flatnonzero(passage.playing.any(axis=0))
     start = candidates[0]
@@ -178,11 +179,9 @@ def _likeliest(passage: Passage, marker: Floats, recording: Floats, candidates: 
     """Repeats and harmonics make the signal resemble itself; only the markers do not."""
     if len(candidates) == 1:
         return candidates[0]
-    slack = _slack(passage)
 
     def sureness(start: int) -> float:
-        places = start + passage.marker_start + np.array([0, passage.span])
-        windows = (cut(recording, at - slack, len(marker) + 2 * slack) for at in places)
+        windows = _around_markers(passage, marker, recording, start + passage.marker_start)
         both = [likeness(marker, each, passage.rate_hz, signed=False)[0] for each in windows]
         return 0.1 * both[0] + min(both)
 

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import fft
 
 from station.commissioning.calibration_tone import CLIPPING
+from station.dsp.levels import scatter
 from station.dsp.markers import Finder, marker
 from station.dsp.sweep import Sweep
 from station.dsp.windows import band_window, cut
@@ -95,8 +96,8 @@ def _following(samples: Floats, finder: Finder, window: Floats, period: int) -> 
     middles = np.median([low, high], axis=1)
     if middles.min() <= 0:
         return Following(np.inf, np.inf) if middles[1] > 0 else None
-    scatter = 1.4826 * np.median(np.abs(np.array([low, high]) / middles[:, None] - 1), axis=1)
-    doubt_db = 8.7 * 1.25 * float(np.hypot(*scatter)) / np.sqrt(len(low))
+    spreads = [scatter(each) for each in np.array([low, high]) / middles[:, None] - 1]
+    doubt_db = 8.7 * 1.25 * float(np.hypot(*spreads)) / np.sqrt(len(low))
     clipped = bool(np.abs(repeats).max() >= CLIPPING)
     return Following(float(20 * np.log10(middles[1] / middles[0])), doubt_db, clipped)
 

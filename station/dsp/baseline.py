@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from station.dsp.levels import scatter
 from station.record import Floats
 
 _BLOCK_S = 0.002
@@ -45,7 +46,7 @@ def offset_of(samples: Floats, silent: NDArray[np.bool_], rate_hz: int) -> Float
     for _ in range(3):
         level, step, settling_s = _settling(time_s[kept], means[kept])
         errors = means - level - step * np.exp(-time_s / settling_s)
-        kept = np.abs(errors) <= _OUTLIER * 1.4826 * np.median(np.abs(errors)) + _SLIGHT
+        kept = np.abs(errors) <= _OUTLIER * scatter(errors) + _SLIGHT
     means, errors = means[kept], errors[kept]
     curve = means - errors
     groups = errors[: len(errors) // _GROUP * _GROUP].reshape(-1, _GROUP).sum(axis=1)
@@ -95,7 +96,7 @@ def hum_of(samples: Floats, silent: NDArray[np.bool_], rate_hz: int) -> Floats |
     if len(means) * size < _LEAST_HUM_S * rate_hz:
         return None
     # A box that rings on after a marker is no hum, however loud.
-    most = _OUTLIER * 1.4826 * np.median(np.abs(means - np.median(means)))
+    most = _OUTLIER * scatter(means - np.median(means))
     calm = np.abs(means - np.median(means)) <= most
     blocks, means = blocks[calm], means[calm]
     # Hum is smooth from block to block. Noise is not, and needs no search.

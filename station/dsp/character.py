@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
-from station.dsp.band_statistics import PHASE_BINS
+from station.dsp.band_statistics import PHASE_BINS, running_sums
 from station.dsp.detector import Evidence
 from station.dsp.spectra import Spectrum, squared
 from station.dsp.windows import band_window
@@ -86,7 +86,7 @@ def _cycles(
 ) -> tuple[Floats, Floats]:
     """The energy above the noise in cycles × phase bins, and the frames that bound the cycles."""
     rate_hz = evidence.remainder.sweep.rate_hz
-    energy = np.concatenate([[0], np.cumsum(squared(analytic) - 1)])
+    energy = running_sums(squared(analytic) - 1)
     edges = np.pad(evidence.cycle_edges_s * rate_hz, (0, PHASE_BINS), "edge")
     excess = np.diff(np.interp(edges, np.arange(len(energy)), energy))
     starts = edges[: -PHASE_BINS - 1 : PHASE_BINS]

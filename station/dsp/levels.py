@@ -28,6 +28,11 @@ def ratio(top: ArrayLike, bottom: ArrayLike) -> Floats:
     return np.asarray(np.maximum(top, 0) / np.maximum(bottom, 1e-30))
 
 
+def scatter(deviations: ArrayLike) -> float:
+    """The standard deviation about zero, from the median so that outliers do not move it."""
+    return float(1.4826 * np.median(np.abs(deviations)))
+
+
 def a_weighting(hz: ArrayLike) -> Floats:
     """The power gain of A-weighting: 1 at 1 kHz."""
 

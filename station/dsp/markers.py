@@ -10,6 +10,7 @@ from scipy.ndimage import uniform_filter1d
 from scipy.signal import fftconvolve
 from scipy.special import ndtr
 
+from station.dsp.band_statistics import running_sums
 from station.dsp.levels import true_peak
 from station.dsp.peaks import OVERSAMPLING, refine_peak, vertex
 from station.dsp.spectra import Spectrum, single_spectrum, squared
@@ -138,7 +139,7 @@ def likeness(first: Floats, window: Floats, rate_hz: int, signed: bool) -> tuple
 
 def _matches(part: Floats, window: Floats) -> Floats:
     """The correlation coefficient of `part` with each stretch of `window`."""
-    energies = np.concatenate([[0], np.cumsum(window**2)])
+    energies = running_sums(window**2)
     scale = np.sqrt((energies[len(part) :] - energies[: -len(part)]).clip(0) * (part @ part))
     return np.asarray(
         fftconvolve(window, part[::-1], "valid") / (scale + 1e-6 * scale.max() + 1e-30)

@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage, optimize, signal
 
+from station.dsp.levels import scatter
 from station.record import Floats
 
 _POINTS_PER_OCTAVE = 48
@@ -51,7 +52,7 @@ def fit_thiele_small(hz: ArrayLike, impedance: ArrayLike) -> ThieleSmall:
         if len(frequencies) < _MIN_POINTS:
             return ThieleSmall()
         smooth = ndimage.median_filter(levels, 3, mode="nearest")
-        peaks = _peaks(frequencies, smooth, noise=_scatter(np.diff(levels, 2)) / 6**0.5)
+        peaks = _peaks(frequencies, smooth, noise=scatter(np.diff(levels, 2)) / 6**0.5)
         if not peaks or peaks == [0]:
             return ThieleSmall()
         low, high = frequencies[peaks[0]] / _BELOW, frequencies[peaks[-1]] * _ABOVE
@@ -83,11 +84,6 @@ def _tidy(hz: Floats, ohms: Floats) -> tuple[Floats, Floats]:
     )
     levels = np.bincount(bins, np.log(ohms[usable])) / counts
     return 2 ** (np.bincount(bins, octaves) / counts), levels
-
-
-def _scatter(values: Floats) -> float:
-    """The standard deviation about zero, unmoved by outliers."""
-    return float(1.4826 * np.median(np.abs(values)))
 
 
 def _peaks(hz: Floats, levels: Floats, noise: float) -> list[int]:
@@ -165,6 +161,6 @@ def _fit(hz: Floats, levels: Floats, start: Floats) -> tuple[float, Floats]:
             errors, found, (weights,), slopes, full_output=True, ftol=1e-4, maxfev=30
         )[0]
         misses = _model(hz, found) - levels
-        weights = 1 / np.hypot(1, misses / (3 * _scatter(misses) + 1e-3))
+        weights = 1 / np.hypot(1, misses / (3 * scatter(misses) + 1e-3))
     misfit = float(np.sqrt(np.mean(misses**2)))
     return misfit if math.isfinite(misfit) else math.inf, found

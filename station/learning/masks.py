@@ -106,6 +106,12 @@ def some(sample: Sample, chosen: list[int] | NDArray[np.intp]) -> Sample:
     return {name: values[chosen] for name, values in sample.items()}
 
 
+def longest_run(good: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """The most points in a row that are all good."""
+    runs = np.split(np.arange(len(good)), np.flatnonzero(~good))
+    return max((each[good[each]] for each in runs), key=len)
+
+
 def choose_points(sample: Sample, catalogue: Mapping[str, Result]) -> dict[str, NDArray[np.intp]]:
     """The results to limit, each with the longest run of points that every unit gives well."""
     swept = any(quantity_of(name) == "polarity" for name in sample)
@@ -127,8 +133,7 @@ def choose_points(sample: Sample, catalogue: Mapping[str, Result]) -> dict[str, 
             # A limited burst that drowns makes a good unit invalid, so take those with most room.
             roomy = [good & (noise_db < amplitude_db(THRESHOLD) - db) for db in _BURST_ROOM_DB]
             good = next((each for each in roomy if each.mean() >= 0.5), roomy[-1])
-        runs = np.split(np.arange(len(good)), np.flatnonzero(~good))
-        if len(run := max((each[good[each]] for each in runs), key=len)):
+        if len(run := longest_run(good)):
             chosen[name] = run
     return chosen
 

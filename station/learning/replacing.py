@@ -23,6 +23,7 @@ from station.limits.masks import Side
 from station.limits.wording import hertz
 from station.recipe.plan import Plan
 from station.record import Floats
+from station.results import difference_unit
 
 KEPT_IN = "replaced"
 """The folder beside a limits file that holds its earlier versions."""
@@ -150,7 +151,7 @@ def _mask_change(old: Bound, new: Bound, side: Side) -> Iterator[str]:
         each.masks[side].at(x, side) if side in each.masks else np.full(len(x), np.nan)
         for each in (old, new)
     )
-    unit = "dB" if new.expected.unit.startswith("dB") else new.expected.unit
+    unit = difference_unit(new.expected.unit)
     least = _NOTICEABLE if unit == "dB" else _NOTICEABLE / 10 * np.abs(before)
     wider = (after - before) * (1 if side == "upper" else -1)
     on_axis = x if new.expected.x is not None and new.expected.axis == "hz" else None

@@ -24,7 +24,7 @@ from station.limits.wording import hertz
 from station.quantities import SURGE, box_kind, quantity_of
 from station.recipe.plan import Plan
 from station.record import Verdict, rounded
-from station.results import with_nulls
+from station.results import difference_unit, with_nulls
 
 MOST_GAIN_DB = 20.0
 """Benches that differ by more than this have a fault, or a unit was dead on one of them."""
@@ -99,7 +99,7 @@ def described(difference: BenchDifference, bound: Bound) -> str:
     by, unit = np.interp(bound.x, move.x, move.by), bound.expected.unit
     if np.abs(by).max() < _WORTH_SAYING:
         return ""
-    unit = "dB" if move.is_ratio or unit.startswith("dB") else unit
+    unit = "dB" if move.is_ratio else difference_unit(unit)
     if np.ptp(by) < _WORTH_SAYING:
         return f"{bound.name} by {by[0]:+.2f} {unit}".strip()
     most = f", most at {hertz(bound.x[np.abs(by).argmax()])}" * (bound.expected.axis == "hz")

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from station.learning.masks import MaskFit, Sample, scaled, some
+from station.learning.masks import MaskFit, Sample, longest_run, scaled, some
 from station.learning.rules import GUARD_DB, Rule, rule_of
 from station.learning.tolerances import tolerance
 from station.quantities import is_moved_by_noise
@@ -28,8 +28,7 @@ def fit_values(
     count = len(next(iter(sample.values()), ()))
     for name, values in sample.items():
         given = np.asarray(np.isfinite(values.reshape(count, -1)).all(axis=0))
-        runs = np.split(np.arange(len(given)), np.flatnonzero(~given))
-        if not len(points := max((each[given[each]] for each in runs), key=len)):
+        if not len(points := longest_run(given)):
             continue
         about = name, points, catalogue[name], _BUDGET * budget / len(sample)
         fits.append(_fit(sample, *about))

@@ -16,9 +16,8 @@ from station.limits.masks import Mask, Side
 from station.limits.model import Golden, Limit
 from station.quantities import sibling, step_of
 from station.record import Floats, Result
+from station.results import SAME_PLACE
 
-# Axes keep six digits, and people copy them with five.
-_SAME_PLACE = 5e-5
 _UNIT_SPELLINGS = {"ω": "ohm", "ohms": "ohm", "°": "deg", "degrees": "deg", "percent": "%"}
 _RELEARN = "Run `station limits learn` again"
 
@@ -274,14 +273,14 @@ def _snapped(x: Floats, expected: Result) -> Floats:
     """A corner that is on a measured point but for rounding goes exactly there."""
     measured = axis_of(expected)
     nearest = measured[np.searchsorted((measured[1:] + measured[:-1]) / 2, x)]
-    return np.where(np.abs(x - nearest) <= _SAME_PLACE * np.abs(nearest), nearest, x)
+    return np.where(np.abs(x - nearest) <= SAME_PLACE * np.abs(nearest), nearest, x)
 
 
 def _same_axis(stored: Floats, measured: Floats | None) -> bool:
     return (
         measured is not None
         and stored.shape == measured.shape
-        and np.allclose(stored, measured, rtol=_SAME_PLACE)
+        and np.allclose(stored, measured, rtol=SAME_PLACE)
     )
 
 

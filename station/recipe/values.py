@@ -13,12 +13,11 @@ from station.errors import SettingError
 from station.files.settings import Settings
 from station.files.text import did_you_mean
 from station.record import Floats, Result, rounded
+from station.results import SAME_PLACE, difference_unit
 
 VALUES = "values"
 """What stands for the step in these results' names."""
 _OPERATIONS = ("mean", "max", "min", "value", "difference")
-_SAME_PLACE = 5e-5
-"""Axes keep six digits, and people copy them with five."""
 
 Hz = Annotated[float, Field(gt=0)]
 
@@ -92,7 +91,7 @@ class PlannedValue:
         read = [each.values if x is None else _along(each, x) for each in sources]
         unit, numbers = sources[0].unit, read[0]
         if value.difference:
-            unit, numbers = "dB" if unit.startswith("dB") else unit, read[0] - read[1]
+            unit, numbers = difference_unit(unit), read[0] - read[1]
             numbers = (numbers + 180) % 360 - 180 if unit == "deg" else numbers
         is_curve = value.operation in ("value", "difference") and not value.at_hz
         if x is not None and not is_curve:
@@ -177,7 +176,7 @@ def _points(value: Value, axes: list[Floats]) -> Floats:
     def inside(key: str, default: float) -> Floats:
         hz = np.atleast_1d(np.array(getattr(value, key) or default, dtype=float))
         for point in axes[0]:
-            hz[np.abs(hz - point) <= _SAME_PLACE * abs(point)] = point
+            hz[np.abs(hz - point) <= SAME_PLACE * abs(point)] = point
         if (beyond := hz[(hz < low) | (hz > high)]).size:
             raise SettingError(
                 f"{beyond[0]:g} Hz is outside the measured band of {' and '.join(value.sources)}",

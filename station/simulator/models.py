@@ -41,10 +41,7 @@ RightFault = Literal[
     "right_rub", "right_reversed_polarity", "right_weak_magnet", "right_dead", "right_seal_leak"
 ]
 Fault = Literal[DriverFault, BoxFault, ProductFault, RightFault]
-_ON_THE_RIGHT = {
-    f"right_{name}": name
-    for name in ("rub", "reversed_polarity", "weak_magnet", "dead", "seal_leak")
-}
+_ON_THE_RIGHT = {name: name.removeprefix("right_") for name in get_args(RightFault)}
 """A headphone's other faults are on its left side."""
 FAULTS: tuple[str, ...] = get_args(DriverFault)
 """What any driver can have."""

@@ -19,12 +19,12 @@ from station.steps.base import Context, Shared, StepResults
 from station.steps.distortion import Distortion, check_spacing
 from station.steps.impedance import IMPEDANCE_RESULTS, impedance_results
 from station.steps.partial_sweep import blanked, faded_at, recorded_band, within_band, without
+from station.steps.routing import COIL
 from station.steps.rub_and_buzz import RubAndBuzz
 from station.steps.segment import Segment
 from station.steps.stimulus_file import FileSweep, find_sweep
 from station.steps.transfer import WHOLE_BAND, LinearMeasurement, TransferStep
 
-_ELECTRICAL = ("voltage", "current")
 _LEAST_QUIET_S = 0.08
 """A shorter silence tells the noise too roughly for the detector."""
 _NEED_NO_SILENCE = frozenset({"rub_peak", "rub_rms", "rub_crest"})
@@ -44,7 +44,7 @@ class EssStep(TransferStep):
     )
     gives: ClassVar = frozenset({Shared.SYSTEM})
     uses: ClassVar = frozenset({Shared.QUIET})
-    optional_inputs: ClassVar = (("reference",), _ELECTRICAL)
+    optional_inputs: ClassVar = (("reference",), COIL)
     electrical_results: ClassVar = IMPEDANCE_RESULTS
 
     type: Literal["ess"]
@@ -90,7 +90,7 @@ class EssStep(TransferStep):
 
     @property
     def inputs(self) -> tuple[str, ...]:
-        return ("mic", *_ELECTRICAL) if self.impedance else ("mic",)
+        return ("mic", *COIL) if self.impedance else ("mic",)
 
     @property
     def files(self) -> dict[str, str]:
@@ -242,7 +242,7 @@ class Ess:
             note = "The recording holds too little silence to measure the noise"
             for name in (floors.keys() | rub.keys()) - _NEED_NO_SILENCE:
                 results[name] = without(results[name], True, note)
-        if all(role in segment.heard for role in _ELECTRICAL):
+        if all(role in segment.heard for role in COIL):
             results |= impedance_results(transfer, segment, self._context, recorded_hz)
         if lack:
             results = blanked(results, recorded_hz, lack)
