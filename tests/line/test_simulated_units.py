@@ -7,12 +7,13 @@ import pytest
 from typer.testing import CliRunner
 
 from station.cli.app import app
+from station.errors import StationError
 from station.line.events import Notice, Shift, Topic
 from station.line.shift import ShiftBoard
 from station.record import now
 from station.workspace.bench_file import BenchFile
 from tests.line_rig import BAD, GOOD, OTHER, make_workspace, records
-from tests.made_records import DOCUMENTS, made
+from tests.made_records import DOCUMENTS, made, tamper
 from tests.serial_peers import fixture_section
 
 
@@ -72,6 +73,20 @@ def test_only_real_units_set_the_baseline_of_drift(start, simulated, warns):
     for n in range(10):
         board.add(archive.save(made(f"R{n}", fs=55, time=now()), None, DOCUMENTS))
     assert any(isinstance(each, Notice) for each in events) == warns
+
+
+def test_a_damaged_record_is_reported_and_the_others_set_the_baseline_of_drift(start):
+    archive, events = start().line.workspace.archive(), []
+    for n in range(30):
+        archive.save(made(f"S{n}", fs=50 + n % 2 / 10), None, DOCUMENTS)
+        if n == 0:
+            tamper(archive, "UPDATE chain SET body = x'00' WHERE kind = 'record'")
+    board = ShiftBoard(("00:00",), archive, events.append)
+    with pytest.raises(StationError, match="damaged"):
+        board.recall_drift()
+    for n in range(10):
+        board.add(archive.save(made(f"R{n}", fs=55, time=now()), None, DOCUMENTS))
+    assert any(isinstance(each, Notice) for each in events)
 
 
 def test_statistics_and_learning_take_only_the_real_units(start, go_real, tmp_path):
