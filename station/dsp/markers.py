@@ -21,6 +21,9 @@ MARKER_S = 0.1
 _FADE_S = 0.01
 _START_STATE = 0x2545F491
 """Well mixed. From 1 or all ones, the first 100 ms have side lobes at -10 dB."""
+_STOP_BAND = 3e-3
+"""50 dB down, a band says nothing of when the sound came: what a crossover's FIR filter lets
+through its stop band arrives at the filter's two ends, and not with its peak."""
 _FOUND = 6.5
 """Standard deviations above chance; noise alone reaches about 5."""
 
@@ -60,8 +63,11 @@ def marker(
     return np.asarray(noise / max(flat_peak, true_peak(noise, 32) / peaks.max()) / 1.005)
 
 
-def _phasors(spectrum: Spectrum) -> Spectrum:
-    return spectrum * (1 / (np.abs(spectrum) + np.finfo(spectrum.real.dtype).tiny))
+def _phasors(spectrum: Spectrum, faint: float = 0.0) -> Spectrum:
+    """Each bin at size one, but for those below `faint` times the RMS of all, which fade out."""
+    sizes = np.abs(spectrum)
+    floor = faint * float(np.sqrt(sizes @ sizes / len(sizes)))
+    return np.asarray(spectrum * (1 / (sizes + (floor + np.finfo(sizes.dtype).tiny))))
 
 
 class Finder:
@@ -87,7 +93,7 @@ class Finder:
         frames = max(len(recording), len(self._signal))
         size = fft.next_fast_len((frames // 8192 + 2) * 8192, real=True)
         offset = recording.mean() if len(recording) else 0.0
-        spectrum = _phasors(single_spectrum(recording - offset, size))
+        spectrum = _phasors(single_spectrum(recording - offset, size), _STOP_BAND)
         score = np.abs(fft.irfft(spectrum * self._template(size), size))
         bar = max(_FOUND, 0.3 * float(score.max()))
         apart = round(0.6 * MARKER_S * self._rate_hz)

@@ -101,6 +101,15 @@ def test_hum_on_a_subwoofer_is_not_taken_for_lost_samples(seed):
     assert lost.verdict == "invalid"
 
 
+@pytest.mark.parametrize("taps", [2401, 4801])
+@pytest.mark.parametrize("hiss", [0, 1e-5])
+def test_a_linear_phase_subwoofer_is_found_at_its_peak_and_not_its_filters_ends(taps, hiss):
+    plan = three_seconds()
+    heard = signal.fftconvolve(played(plan, 0, 4800), signal.firwin(taps, 200, fs=RATE))
+    heard += hiss * np.random.default_rng(1).standard_normal(len(heard))
+    assert measured(plan, heard)["sync.delay"].value == pytest.approx(taps // 2 / 48, abs=0.1)
+
+
 @pytest.mark.parametrize("order", [2, 4, 8, None])
 def test_markers_lock_on_a_subwoofer_without_any_noise(order):
     plan = three_seconds()
