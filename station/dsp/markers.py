@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import fft
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import correlate1d
 from scipy.signal import fftconvolve
 from scipy.special import ndtr
 
@@ -176,9 +176,19 @@ def fine_lag(first: Floats, second: Floats, rate_hz: int) -> float:
     """
     size = fft.next_fast_len(len(first), real=True)
     one, other = (_tapered_spectrum(each, size, rate_hz) for each in (first, second))
+    lag = _coherent_lag(one, other, size, rate_hz)
+    if abs(lag) > 1:
+        # So great a lag turns the phase from bin to bin, and clean bins look no better than others.
+        turn = np.exp(2j * np.pi * lag / size * np.arange(len(other)))
+        lag += _coherent_lag(one, other * turn, size, rate_hz)
+    return lag
+
+
+def _coherent_lag(one: Spectrum, other: Spectrum, size: int, rate_hz: int) -> float:
     cross = other * np.conj(one)
-    real, imaginary, power_one, power_other = uniform_filter1d(
-        np.array([cross.real, cross.imag, squared(one), squared(other)]), 11
+    # Not a running sum, whose rounding from the loud bins would pass for coherence in the faint.
+    real, imaginary, power_one, power_other = correlate1d(
+        np.array([cross.real, cross.imag, squared(one), squared(other)]), np.ones(11) / 11
     )
     coherence = np.minimum((real**2 + imaginary**2) / (np.abs(power_one * power_other) + 1e-60), 1)
     weight = np.where(coherence > 0.8, coherence / (1.000001 - coherence), 1e-9)
