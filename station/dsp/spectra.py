@@ -66,9 +66,17 @@ class Smoother:
             -(t + 1) * t * (t - 2) / 2,
             (t + 1) * t * (t - 1) / 6,
         ]
-        columns = np.concatenate([base - 1, base, base + 1, base + 2])
-        weights = np.concatenate([each / counts[rows] for each in lagrange])
-        self._matrix = sparse.csr_array((weights, (np.tile(rows, 4), columns)), (len(hz), bins))
+        # A row's bins lie side by side, so the matrix is filled in its own order, with no sorting.
+        ends = np.cumsum(counts)
+        first = base[ends - counts] - 1
+        widths = base[ends - 1] + 3 - first
+        starts = np.concatenate([[0], np.cumsum(widths)])
+        places = base - 1 + (starts[:-1] - first)[rows]
+        weights = np.zeros(starts[-1])
+        for tap, each in enumerate(lagrange):
+            weights += np.bincount(places + tap, each / counts[rows], len(weights))
+        columns = np.arange(len(weights)) - np.repeat(starts[:-1] - first, widths)
+        self._matrix = sparse.csr_array((weights, columns, starts), (len(hz), bins))
 
     def __call__(self, values: NDArray[Any]) -> NDArray[Any]:
         return np.asarray(self._matrix @ values)

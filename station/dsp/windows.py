@@ -14,9 +14,10 @@ from station.record import Floats
 
 def ramp(x: ArrayLike, low: float, high: float) -> Floats:
     """A raised cosine that is 0 at `low` and 1 at `high`; `high` may be the smaller."""
-    return np.asarray(
-        0.5 - 0.5 * np.cos(np.pi * np.clip((np.asarray(x) - low) / (high - low), 0, 1))
-    )
+    rise = np.asarray(np.clip((np.asarray(x) - low) / (high - low), 0, 1))
+    slope = (rise > 0) & (rise < 1)
+    rise[slope] = 0.5 - 0.5 * np.cos(np.pi * rise[slope])
+    return rise
 
 
 def taper(frames: int, rise: float, fall: float) -> Floats:

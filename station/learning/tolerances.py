@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.optimize import brentq
 
@@ -48,7 +48,7 @@ def sigmas_for(residuals: Floats, chance: float) -> float:
 
     def surplus(sigmas: float) -> float:
         crossings = length / (2 * np.pi) * (1 + sigmas**2 / degrees) ** (-(degrees - 1) / 2)
-        return float(stats.t.sf(sigmas, degrees) + crossings - chance)
+        return float(special.stdtr(degrees, -sigmas) + crossings - chance)
 
     if surplus(MAX_SIGMAS) > 0:
         return MAX_SIGMAS
