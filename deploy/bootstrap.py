@@ -119,7 +119,8 @@ def test(arguments):
     # Python may not keep bytecode. And the matrix library's idle threads spin on the other core.
     succeeds(PYTHON, "-m", "compileall", "-q", "station")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    return run("pytest", "-n", "2", "--dist", "loadgroup", *arguments)
+    # Three workers keep two cores busy, since many tests wait for a sound or a server.
+    return run("pytest", "-n", "3", "--dist", "loadgroup", "--no-loadscope-reorder", *arguments)
 
 
 def lint(_arguments):

@@ -1,8 +1,12 @@
 import contextlib
+import functools
+import gc
 import os
 import sys
 
 import pytest
+import typer.main
+import typer.testing
 
 from station.hardware.fixture import open_fixture
 from station.hardware.fixture_settings import FixtureSettings
@@ -10,19 +14,32 @@ from tests import jack_rig
 from tests.serial_peers import LinePeer
 from tests.system_packages import require
 
+LONGEST = {"jack", "test_kills", "test_walk_through", "test_browser", "test_proof", "test_takes"}
+"""These begin first, so that no worker is left alone with one of them at the end."""
+
 
 def pytest_configure():
-    # The child that writes PDFs has the lowest priority, and a busy second worker would starve it.
+    # The runner would build the same commands again for each one that it runs.
+    typer.testing._get_command = functools.cache(typer.main.get_command)
+    # The child that writes PDFs has the lowest priority, and a busy worker would starve it.
     if "PYTEST_XDIST_WORKER" in os.environ and hasattr(os, "nice"):
         os.nice(15)
 
 
-# Before xdist reads the marks. There is one JACK server name, so a second worker would only wait.
+def group_of(item):
+    """Tests that one worker runs: those that share JACK's one server name, or a file's fixtures."""
+    return "jack" if "jack" in item.fixturenames else item.path.stem
+
+
+# Before xdist reads the marks.
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if "jack" in item.fixturenames:
-            item.add_marker(pytest.mark.xdist_group("jack"))
+        item.add_marker(pytest.mark.xdist_group(group_of(item)))
+    items.sort(key=lambda item: group_of(item) not in LONGEST)
+    # Or each full collection would walk every module and test again.
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture

@@ -38,8 +38,11 @@ def write_recipe(folder, name="quick", steps=(CLAMP, SWEEP, RELEASE), limits=LIM
     write_yaml(folder / "recipes" / f"{name}.yaml", recipe | {"steps": [dict(s) for s in steps]})
 
 
-def make_workspace(folder, simulator=(), **keys):
-    """With the recipe `quick`, unless the folder has one. `keys` are those of station.yaml."""
+def make_workspace(folder, simulator=(), plots=False, **keys):
+    """With the recipe `quick`, unless the folder has one. `keys` are those of station.yaml.
+
+    Without `plots`, which take longer than a unit's test, each PDF is only its certificate.
+    """
     if not (folder / "recipes" / "quick.yaml").exists():
         write_recipe(folder)
     faults = {"U-9...": {"reversed_polarity": 0}}
@@ -47,6 +50,8 @@ def make_workspace(folder, simulator=(), **keys):
     bench["simulator"] = {"real_time": False, "faults": faults, "may_signal_pass": True}
     bench["simulator"] |= dict(simulator)
     write_yaml(folder / "station.yaml", bench | keys)
+    if not plots:
+        write_yaml(folder / "reports" / "template.yaml", {"contents": "certificate"})
     return Workspace(folder)
 
 

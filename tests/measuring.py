@@ -58,10 +58,12 @@ def drifted(samples, ppm):
     fraction = position - whole
     padded = np.pad(samples, (48, 48 + len(samples) // 1000))
     out = np.zeros(len(samples))
+    # Each tap's sine and cosine follow from these by the sum of two angles.
+    fraction = np.maximum(fraction, 1e-30)
+    sine, turn = np.sin(np.pi * fraction) / np.pi, np.exp(1j * np.pi * fraction / 96)
     for tap in range(-47, 49):
-        distance = fraction - tap
-        window = np.cos(np.pi * distance / 96) ** 4
-        out += padded[whole + 48 + tap] * np.sinc(distance) * window
+        window = np.square(np.square((turn * np.exp(-1j * np.pi * tap / 96)).real))
+        out += padded[whole + 48 + tap] * (-1) ** tap * sine / (fraction - tap) * window
     return out
 
 

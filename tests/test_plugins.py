@@ -15,8 +15,6 @@ from station import plugin
 from tests.line_rig import CLAMP, GOOD, SWEEP, make_workspace, write_recipe, write_yaml
 from tests.pdf_reading import page_texts
 
-pytestmark = pytest.mark.xdist_group("plug-ins")
-
 EXAMPLE = Path(__file__).parents[1] / "docs" / "example_plugin"
 CREST = {"type": "crest", "frequency_hz": 500, "level_dbfs": -16}
 BROKEN = """[station.steps]
@@ -68,7 +66,7 @@ def test_a_plug_in_s_step_and_board_have_limits_records_pdfs_and_schemas(command
         "clamp": [{"wait": "shut"}],
         "pass": [{"run": ["python", "-c", "import os; os.remove('pins/in')"]}],
     }
-    make_workspace(tmp_path)
+    make_workspace(tmp_path, plots=True)
     bench = yaml.safe_load((tmp_path / "station.yaml").read_text())
     write_yaml(
         tmp_path / "station.yaml", bench | {"fixture": {"boards": [board], "actions": actions}}

@@ -6,8 +6,6 @@ import pytest
 from station.simulator.models import FAULTS
 from tests.benchmarks.detection import DRIVERS, FAST, KINDS, Line, with_bangs
 
-pytestmark = pytest.mark.xdist_group("detection")
-
 SILENT = ("dead", "open_coil", "shorted_coil")
 QUIET_DB = {"rub": -22, "buzz": -22, "loose_particle": -23, "air_leak": -20, "rattle": -18}
 

@@ -16,8 +16,6 @@ from tests.benchmarks.detection import Line
 from tests.benchmarks.diagnosis import HELD_OUT, TUNING, Unit, cause_of, wrongly_named
 from tests.measuring import RATE, peaking, plan_of, step
 
-pytestmark = pytest.mark.xdist_group("diagnosis")
-
 
 @pytest.fixture(scope="module")
 def box():

@@ -19,8 +19,6 @@ from tests.learning.test_learner import Product, station
 from tests.measuring import RATE, noise, played
 from tests.recorded_hall import Hall, level
 
-pytestmark = pytest.mark.xdist_group("takes")
-
 SWEEP_S = 0.16
 """When the sweep begins."""
 

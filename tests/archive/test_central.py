@@ -24,8 +24,6 @@ from tests.made_records import DOCUMENTS, fill, made, tamper
 from tests.postgres_server import PASSWORD
 from tests.processes import eventually
 
-pytestmark = pytest.mark.xdist_group("postgres")
-
 
 def count(server, table="records"):
     return server.sql(f"SELECT count(*) FROM station.{table}")[0][0]

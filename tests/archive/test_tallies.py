@@ -27,8 +27,6 @@ from station.stats.yields import Yields
 from tests.made_records import START, made, tamper
 from tests.postgres_server import SUMMARIES
 
-pytestmark = pytest.mark.xdist_group("postgres")
-
 RELEASED = Path(__file__).with_name("released_sync.zip")
 RELEASED_SYNC = """
 import sys, pathlib, station

@@ -22,7 +22,7 @@ def child():
 
 
 def test_a_pdf_that_fails_is_shown_and_retried_and_the_line_goes_on(tmp_path):
-    workspace = make_workspace(tmp_path, mes_folder="mes")
+    workspace = make_workspace(tmp_path, plots=True, mes_folder="mes")
     workspace.reports.write_text("a file where the folder should be")
     with driving(workspace, background=True) as bench:
         first = bench.test(GOOD)

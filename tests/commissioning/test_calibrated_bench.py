@@ -17,8 +17,6 @@ from station.simulator.models import make_unit
 from station.workspace.folder import Workspace
 from tests.calibration_bench import EVERY_PART, make_bench, station
 
-pytestmark = pytest.mark.xdist_group("calibrated")
-
 
 @pytest.fixture(scope="module")
 def calibrated(tmp_path_factory):

@@ -20,8 +20,6 @@ AVR = Path("/usr/share/arduino/hardware/arduino/avr")
 CORE = AVR / "cores" / "arduino"
 STRICT = ["-Wall", "-Wextra", "-Werror"]
 
-pytestmark = pytest.mark.xdist_group("sketch")
-
 
 def test_it_builds_for_the_uno(tmp_path):
     require(shutil.which("avr-g++") and CORE.exists(), "arduino-core-avr")

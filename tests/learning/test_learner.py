@@ -18,8 +18,6 @@ from station.recipe.loading import load_recipe
 from station.recipe.plan import compile_plan
 from tests.measuring import RATE, measured, noise, peaking, plan_of, played, room, step
 
-pytestmark = pytest.mark.xdist_group("learner")
-
 RECIPE = """name: own
 marker_gap_s: 0.05
 steps:

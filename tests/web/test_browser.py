@@ -34,7 +34,6 @@ from tests.system_packages import require
 from tests.web.http_rig import TOKEN
 from tests.web.page_rig import served
 
-pytestmark = pytest.mark.xdist_group("browser")
 expect.set_options(timeout=30_000)
 
 UNITS = 46
