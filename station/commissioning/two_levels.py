@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -97,7 +98,7 @@ def _following(samples: Floats, finder: Finder, window: Floats, period: int) -> 
     if middles.min() <= 0:
         return Following(np.inf, np.inf) if middles[1] > 0 else None
     spreads = [scatter(each) for each in np.array([low, high]) / middles[:, None] - 1]
-    doubt_db = 8.7 * 1.25 * float(np.hypot(*spreads)) / np.sqrt(len(low))
+    doubt_db = 8.7 * 1.25 * math.hypot(*spreads) / np.sqrt(len(low))
     clipped = bool(np.abs(repeats).max() >= CLIPPING)
     return Following(float(20 * np.log10(middles[1] / middles[0])), doubt_db, clipped)
 
