@@ -42,6 +42,9 @@ _REGULAR, _ONE_SIDED = 0.62, 0.2
 """Noise repeats less from cycle to cycle. A part is struck on one side; clipping is on both."""
 _LOCKED = 0.5
 """A buzz keeps its place in the cycle at least this well."""
+_SAME_WAVE, _LOCKED_IN_TREBLE = 0.95, 0.35
+"""A tweeter's cycles hold too few samples to show that place well. Less will do where the waveform
+itself repeats, as a rub's never does."""
 _ONCE, _TWICE = 0.55, 0.3
 """The least depths of modulation of a rub and of an air leak. Chance gives a short noise less."""
 _LOUDER_HARMONIC_DB = 12.0
@@ -172,7 +175,7 @@ def _kind(
     if found.repeats > _REGULAR and not irregular:
         if found.once < _ONE_SIDED or found.repeats <= 0.8:
             return UNCLASSIFIED, "regular distortion"
-        if found.locked > _LOCKED:
+        if found.locked > (_LOCKED_IN_TREBLE if found.repeats > _SAME_WAVE else _LOCKED):
             return "buzz", "the same ring in every cycle"
     if irregular and outline.beat > _BEAT:
         return UNCLASSIFIED, "clicks at a steady rate"

@@ -50,6 +50,13 @@ def test_each_fault_is_named(line, fault):
         assert line.test(unit, faults={fault: size_db}).diagnosis.cause == fault.replace("_", " ")
 
 
+def test_a_tweeters_buzz_is_told_from_its_rub():
+    line = Line(*DRIVERS["tweeter"], "hiss", seed=7_000_000)
+    for fault, size_db, units in (("buzz", -15, range(10, 20)), ("rub", -11, range(3))):
+        found = [line.test(300_000 + unit, faults={fault: size_db}) for unit in units]
+        assert [each.diagnosis.cause for each in found] == [fault] * len(units)
+
+
 def test_a_rub_is_placed_and_can_be_listened_to(line):
     found = line.test(3000, faults={"rub": -10})
     assert found.diagnosis.played_hz[0] < 52 < found.diagnosis.played_hz[1] < 120
