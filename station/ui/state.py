@@ -113,8 +113,7 @@ class ScreenState:
                 self.prompt = event
             case events.Judged():
                 self.record, self.saved, self.verdict_shown = event.record, event.saved, True
-                self.started = self.progress = self.prompt = None
-                self.awaits_turn = False
+                self._end_test()
                 self.list_unit(event.record)
             case events.Refused():
                 self._take_refusal(event)
@@ -144,7 +143,12 @@ class ScreenState:
             # The refused label is the next unit's: the last one's PASS must not stand for it.
             self.refused, self.verdict_shown = event, False
 
+    def _end_test(self) -> None:
+        self.started = self.progress = self.prompt = None
+        self.awaits_turn = False
+
     def _take_ready(self, event: events.Ready) -> None:
+        self._end_test()  # a fault in the software can end one without a verdict
         if event.serial and event.serial != self.ready.serial:
             self.verdict_shown, self.refused = False, None
         elif self.ready.hold and not event.hold:

@@ -9,8 +9,10 @@ from station.errors import BenchFault, StationError
 from station.line import takes
 from station.line.events import Assigned, Judged, Progress, Prompt, Ready, Refusal, Shift, Started
 from station.line.line import Line
+from station.line.record_writer import RecordWriter
 from station.recipe.loading import load_recipe
 from station.recipe.plan import compile_plan
+from station.ui.state import ScreenState
 from tests.line_rig import (
     BAD,
     CLAMP,
@@ -167,6 +169,20 @@ def test_an_exception_in_a_step_is_invalid_logged_and_survived(start, monkeypatc
     assert bench.fixture.outputs == {"invalid"}
     assert bench.line.workspace.archive().capture(record).samples.any()
     assert "Traceback" in (tmp_path / "data/log/station.log").read_text()
+    assert bench.test(GOOD).verdict == "pass"
+
+
+def test_a_fault_that_leaves_no_record_takes_testing_off_the_screen(start, monkeypatch):
+    bench, screen = start(), ScreenState()
+    with monkeypatch.context() as patch:
+        patch.setattr(RecordWriter, "keep", lambda *_: 1 / 0)
+        bench.refusal(GOOD)
+    bench.wait(Ready)
+    for event in bench.seen:
+        screen.take(event)
+    assert screen.phase == "held"
+    assert "ZeroDivisionError" in screen.obstacle.text
+    assert bench.fixture.outputs == {"invalid"}
     assert bench.test(GOOD).verdict == "pass"
 
 
