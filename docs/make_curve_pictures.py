@@ -1,6 +1,6 @@
 """Makes the manual's pictures of curves, in docs/pictures, from simulated woofers.
 
-Run it from a checkout: python docs/make_curve_pictures.py
+Run it from a checkout: python -m docs.make_curve_pictures
 They are drawn by the code that draws a report, so a reader meets the same plots there.
 """
 

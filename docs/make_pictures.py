@@ -1,6 +1,6 @@
-"""Makes docs/screenshot.svg, docs/page-*.png and reports/sample.pdf from the simulated line.
+"""Makes docs/screenshot.svg, docs/pictures/page-*.png and reports/sample.pdf, all simulated.
 
-Run it from a checkout that has the tests' packages: python docs/make_pictures.py [screen|page]
+Run it from a checkout that has the tests' packages: python -m docs.make_pictures [screen|page]
 """
 
 import asyncio
