@@ -12,6 +12,7 @@ import tempfile
 import time
 from collections import Counter
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import psutil
@@ -26,6 +27,14 @@ from tests.serial_peers import LinePeer, fixture_section
 TARGETS = {"woofer-165": 1.06, "woofer-165-rapid": 1.20}
 MEMORY_TARGET_MB = 400
 WARM_UP_UNITS = 2
+CALM_PERCENT = 3
+"""Of the processors' time. A virtual machine's host that keeps back more stalls any sound."""
+
+
+class Unit(NamedTuple):
+    seconds: float
+    record: dict
+    stolen_percent: float
 
 
 def peak_mb(pid):
@@ -36,17 +45,19 @@ def peak_mb(pid):
 
 
 def run_units(folder, recipe, speaker, units):
-    """The seconds and the record of each unit, and the station's memory."""
+    """Each unit's test, and the station's memory."""
     command = [sys.executable, "-m", "station", "run", recipe, "--headless", "--workspace", folder]
     tested = []
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as station:
         for number in range(WARM_UP_UNITS + units):
             speaker.load("woofer-165", seed=number)
-            began = time.perf_counter()
+            stolen_s, began = psutil.cpu_times().steal, time.perf_counter()
             station.stdin.write(f"W165-{number:06}\n".encode())
             station.stdin.flush()
             reply = station.stdout.readline()
-            tested.append((time.perf_counter() - began, json.loads(reply)))
+            seconds = time.perf_counter() - began
+            stolen_s = (psutil.cpu_times().steal - stolen_s) / psutil.cpu_count()
+            tested.append(Unit(seconds, json.loads(reply), 100 * stolen_s / seconds))
         return tested[WARM_UP_UNITS:], peak_mb(station.pid)
 
 
@@ -57,20 +68,32 @@ def measure(folder, recipe, speaker, units):
         write_yaml(workspace.bench_path, bench)
         tested, memory_mb = run_units(folder, recipe, speaker, units)
     sound_s = compile_plan(load_recipe(workspace.recipe_path(recipe))).duration_s
-    delays = [record.get("results", {}).get("sync.delay") for _, record in tested]
+    delays = [unit.record.get("results", {}).get("sync.delay") for unit in tested]
     latency_s = np.median([delay["value"] for delay in delays if delay]) / 1000
-    ratios = np.array([seconds for seconds, _ in tested]) / (sound_s + latency_s)
-    verdicts = Counter(record["verdict"] for _, record in tested)
-    print(f"{recipe}: {sound_s:.3f} s of sound, {latency_s:.3f} s of latency, {dict(verdicts)}")
-    for reason in {each["reasons"][0] for _, each in tested if each["verdict"] == "invalid"}:
-        print(f"  invalid: {reason}")
-    slow, target = np.percentile(ratios, 99), TARGETS[recipe]
-    print(
-        f"  cycle over sound and latency: median {np.median(ratios):.3f}, "
-        f"99th percentile {slow:.3f} (target: at most {target:.2f})"
-    )
+    print(f"{recipe}: {sound_s:.3f} s of sound, {latency_s:.3f} s of latency")
+    holds = report("all", tested, sound_s + latency_s, TARGETS[recipe])
+    calm = [unit for unit in tested if unit.stolen_percent <= CALM_PERCENT]
+    if 0 < len(calm) < len(tested):
+        report("while the host was calm,", calm, sound_s + latency_s, TARGETS[recipe])
     print(f"  all the station's processes: {memory_mb:.0f} MB (target: under {MEMORY_TARGET_MB})")
-    return slow <= target and memory_mb < MEMORY_TARGET_MB and not verdicts["invalid"]
+    return holds and memory_mb < MEMORY_TARGET_MB
+
+
+def report(which, tested, least_s, target):
+    """Print the figures of these units, and say whether they hold."""
+    ratios = np.array([unit.seconds for unit in tested]) / least_s
+    slow = np.percentile(ratios, 99)
+    records = [unit.record for unit in tested]
+    reasons = Counter(each["reasons"][0] for each in records if each["verdict"] != "pass")
+    xruns = sum(count for reason, count in reasons.items() if "xrun" in reason)
+    print(
+        f"  {which} {len(tested)} units: cycle over sound and latency, median "
+        f"{np.median(ratios):.3f}, 99th percentile {slow:.3f} (target: at most {target:.2f}); "
+        f"{xruns} lost to an xrun (target: none)"
+    )
+    for reason, count in reasons.items():
+        print(f"    {count} not passed: {reason}")
+    return slow <= target and all(each["verdict"] != "invalid" for each in records)
 
 
 def main(units):
