@@ -99,5 +99,8 @@ class SimulatedLine:
         )
         if self._bang:
             self._bang = False
-            bench.bang(frames)
+            # One bang at any moment would change no check in half of the takes. Recipes begin
+            # with their sweep, so the part bounces there.
+            for within in (frames, frames // 3, frames // 3):
+                bench.bang(within)
         return bench
