@@ -81,7 +81,10 @@ class Operator:
 @asynccontextmanager
 async def at_the_screen(workspace, size=(80, 24), demo=False):
     with Line(workspace, background=False) as line:
-        async with StationApp(line, demo).run_test(size=size) as pilot:
+        app = StationApp(line, demo)
+        at_first = app.state.ready
+        async with app.run_test(size=size) as pilot:
             operator = Operator(pilot)
-            await operator.until(lambda: pilot.app.state.health)
+            # The line's first Ready follows its health, and would replace one that a test posts.
+            await operator.until(lambda: app.state.health and app.state.ready is not at_first)
             yield operator
