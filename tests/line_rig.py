@@ -10,6 +10,7 @@ import yaml
 from station.archive.selection import Selection
 from station.line.events import Accepted, Judged, Prompt, Refused
 from station.line.line import Line
+from station.workspace.creation import create_workspace
 from station.workspace.folder import Workspace
 
 GOOD, OTHER, BAD = "U-0001", "U-0002", "U-9001"
@@ -52,6 +53,13 @@ def make_workspace(folder, simulator=(), plots=False, **keys):
     write_yaml(folder / "station.yaml", bench | keys)
     if not plots:
         write_yaml(folder / "reports" / "template.yaml", {"contents": "certificate"})
+    return Workspace(folder)
+
+
+def shipped_workspace(folder):
+    """What `station init` makes, but with no wait for the sound."""
+    path = create_workspace(folder).bench_path
+    path.write_text(path.read_text().replace("real_time: true", "real_time: false"))
     return Workspace(folder)
 
 

@@ -19,7 +19,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from station.workspace.creation import create_workspace
+from tests.line_rig import shipped_workspace
 
 FLOODS = {
     "none": None,
@@ -47,8 +47,7 @@ def main():
     parser.add_argument("--clients", type=int, default=32)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        path = create_workspace(Path(folder)).bench_path
-        path.write_text(path.read_text().replace("real_time: true", "real_time: false"))
+        shipped_workspace(Path(folder))
         command = [sys.executable, "-m", "station", "run", "--headless", "--listen", "0"]
         pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
         environment = os.environ | {"STATION_TOKEN": "benchmark"}

@@ -7,9 +7,16 @@ from station.archive.store import Archive
 from station.archive.verification import Verification
 from station.line.events import Prompt
 from station.report.unit import unit_report
-from station.workspace.creation import create_workspace
-from station.workspace.folder import Workspace
-from tests.line_rig import CLAMP, NO_RUB, QUESTION, RELEASE, SHORT_TAIL, driving, write_recipe
+from tests.line_rig import (
+    CLAMP,
+    NO_RUB,
+    QUESTION,
+    RELEASE,
+    SHORT_TAIL,
+    driving,
+    shipped_workspace,
+    write_recipe,
+)
 from tests.pdf_reading import page_texts
 
 
@@ -77,9 +84,7 @@ def test_an_answer_between_takes_counts(start, tmp_path, answers, verdict):
 
 
 def test_the_bang_of_the_demo_brings_a_retake_whichever_unit_it_meets(tmp_path):
-    path = create_workspace(tmp_path).bench_path
-    path.write_text(path.read_text().replace("real_time: true", "real_time: false"))
-    with driving(Workspace(tmp_path)) as bench:
+    with driving(shipped_workspace(tmp_path)) as bench:
         for _ in range(5):
             bench.line.feed(bang=True)
             record = bench.wait().record

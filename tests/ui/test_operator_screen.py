@@ -7,10 +7,8 @@ from station.report.filing import report_path
 from station.ui import app
 from station.ui.app import LineEvent
 from station.workspace.condition import BenchPart, Condition, Health
-from station.workspace.creation import create_workspace
-from station.workspace.folder import Workspace
 from tests import line_rig
-from tests.line_rig import records, write_yaml
+from tests.line_rig import records, shipped_workspace, write_yaml
 from tests.pdf_reading import page_texts
 from tests.report.records import AWKWARD_TEXTS
 from tests.serial_peers import fixture_section
@@ -229,9 +227,7 @@ async def test_why_a_unit_needs_a_retest_is_translated(tmp_path):
 
 @in_event_loop
 async def test_three_keys_of_the_demo_show_three_verdicts_and_a_retake(tmp_path):
-    bench = create_workspace(tmp_path).bench_path
-    bench.write_text(bench.read_text().replace("real_time: true", "real_time: false"))
-    async with at_the_screen(Workspace(tmp_path), demo=True) as operator:
+    async with at_the_screen(shipped_workspace(tmp_path), demo=True) as operator:
         await operator.sees("F7 Good unit")
         for key, words in [
             ("f7", ["PASS  ·  W165-"]),
